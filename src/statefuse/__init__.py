@@ -1,0 +1,68 @@
+"""Guaranteed, decentralised state estimation from coarse sensors.
+
+Given a model and what was observed, which states can the system be in now, and next?
+A set never loses a possible state.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from .errors import InputError, LimitError, StatefuseError, StatefuseWarning
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .estimation.estimators import DecentralizedEstimator, Estimator
+    from .estimation.run import Run
+    from .estimation.step import Step
+    from .finite.machine import Machine
+    from .finite.simulation import simulate
+    from .finite.stateset import StateSet
+    from .formats.models import load, save
+    from .formats.sensors_file import load_sensors
+    from .sensors import Node, Sensors
+
+__all__ = [
+    "DecentralizedEstimator",
+    "Estimator",
+    "InputError",
+    "LimitError",
+    "Machine",
+    "Node",
+    "Run",
+    "Sensors",
+    "StateSet",
+    "StatefuseError",
+    "StatefuseWarning",
+    "Step",
+    "load",
+    "load_sensors",
+    "save",
+    "simulate",
+]
+
+# Numba takes most of a second to start, so a name's module is imported when it is first used.
+_MODULES = {
+    "estimation.estimators": ("DecentralizedEstimator", "Estimator"),
+    "estimation.run": ("Run",),
+    "estimation.step": ("Step",),
+    "finite.machine": ("Machine",),
+    "finite.simulation": ("simulate",),
+    "finite.stateset": ("StateSet",),
+    "formats.models": ("load", "save"),
+    "formats.sensors_file": ("load_sensors",),
+    "sensors": ("Node", "Sensors"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

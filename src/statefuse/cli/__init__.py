@@ -1,0 +1,90 @@
+"""The command line: parse arguments, call the library, print.
+
+Commands import the library inside their functions, so that `--help` need not wait for NumPy.
+"""
+
+import gc
+import io
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import StatefuseError, StatefuseWarning
+from ..files import reason
+from . import convert, demo, estimate, info, simulate
+from .console import BAD_INPUT, say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo.demo, info.info, convert.convert, simulate.simulate, estimate.estimate):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"statefuse {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Which states can the system be in now, and next? A set never loses a possible state.
+
+    \b
+    Examples:
+      statefuse demo
+      statefuse estimate model.dot log.txt --sensors nodes.json
+
+    Exit status: 0 success or yes, 1 no, 2 bad input, 3 undecided.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and give its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", StatefuseWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            try:
+                app(arguments, prog_name="statefuse")
+            except SystemExit as stop:
+                sys.stdout.flush()
+                return int(stop.code or 0)
+        except StatefuseError as error:
+            say(f"error: {error}")
+        except MemoryError:
+            say("error: there is not enough memory for this input")
+        except OSError as error:
+            say(f"error: {error.filename or 'cannot write'}: {reason(error)}")
+    return BAD_INPUT
+
+
+def main() -> None:
+    # Importing Numba makes some 100,000 lasting objects. Collecting among them, at the start and
+    # again at the end, is a fifth of a small command's time.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    if hasattr(signal, "SIGPIPE"):
+        # Like other filters, end quietly when the reader has gone, with no status that means "no".
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

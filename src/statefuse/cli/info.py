@@ -1,0 +1,32 @@
+import json
+
+from .options import AsJson, Encoding, Model, Unobservable, load_model
+
+
+def info(
+    model: Model, as_json: AsJson = False, unobservable: Unobservable = None, encoding: Encoding = None
+) -> None:
+    """Describe a model.
+
+    \b
+    Examples:
+      statefuse info model.gen
+      statefuse info model.dot --unobservable timeout --json
+    """
+    from ..decomposition.summary import summary
+    from ..names import listed
+    from .layout import aligned
+
+    facts = summary(load_model(model, unobservable, encoding))
+    if as_json:
+        print(json.dumps(facts))
+        return
+
+    def worded(value: object) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, dict):
+            return ", ".join(f"{name} ({count:,} values)" for name, count in value.items()) or "none"
+        return listed(value) if isinstance(value, tuple) else f"{value:,}"
+
+    print(aligned((key.replace("_", " "), worded(value)) for key, value in facts.items()))

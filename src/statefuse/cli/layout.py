@@ -1,0 +1,47 @@
+"""Text for people: sets cut to fit, and aligned columns."""
+
+import itertools
+import shutil
+from collections.abc import Collection, Iterable, Sequence
+
+from ..names import shown
+
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size((120, 24)).columns
+
+
+def length(text: str) -> int:
+    """Columns on a terminal, where some characters take two."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def padded(text: str, width: int) -> str:
+    return text + " " * (width - length(text))
+
+
+def set_text(names: Collection[str], width: int) -> str:
+    """The set, or as many of its names as fit with a count of the rest. No name is ever cut."""
+    total = len(names)
+    parts = [_member(name) for name in itertools.islice(names, width // 3 + 1)]
+    for count in range(len(parts), 0, -1):
+        rest = [f"+{total - count:,} more"] if count < total else []
+        text = "{" + ", ".join(parts[:count] + rest) + "}"
+        if total == 1 or length(text) <= width:
+            return text
+    return f"{{{total:,} states}}" if total else "{}"
+
+
+def _member(name: str) -> str:
+    return f'"{shown(name)}"' if "," in name or name != name.strip() else shown(name)
+
+
+def aligned(rows: Iterable[Sequence[object]], margin: str = "") -> str:
+    """A small table whose columns are as wide as their contents."""
+    cells = [[shown(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(length, column)) for column in itertools.zip_longest(*cells, fillvalue="")]
+    return "\n".join((margin + "  ".join(map(padded, row, widths))).rstrip() for row in cells)

@@ -1,0 +1,56 @@
+"""Arguments that several commands share."""
+
+import os
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import InputError
+from .console import Progress
+
+if TYPE_CHECKING:
+    from ..finite.machine import Machine
+
+
+class Start(StrEnum):
+    any = "any"
+    initial = "initial"
+
+
+Model = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A .json, .npz, .csv, .dot, .gen, .fsm or .aut file."),
+]
+Unobservable = Annotated[
+    list[str] | None,
+    typer.Option("--unobservable", metavar="SYMBOL", help="Hide this symbol too. Repeatable."),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Code page of text that is not Unicode or Windows-1252."),
+]
+StartFrom = Annotated[
+    Start, typer.Option(help="Where runs begin. 'any' suits a log that begins mid-run.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def load_model(path: str, unobservable: list[str] | None, encoding: str | None) -> "Machine":
+    from ..formats.models import load
+
+    with Progress(f"Reading {path}", wanted=path != "-"):
+        return load(path, unobservable=unobservable or (), encoding=encoding)
+
+
+def check_inputs(*paths: str | None) -> None:
+    if paths.count("-") > 1:
+        raise InputError("only one of the inputs can be standard input")
+
+
+def check_output(output: str | None, *inputs: str | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if output and os.path.isfile(output):
+        for path in inputs:
+            if path and os.path.isfile(path) and os.path.samefile(path, output):
+                raise InputError("this is also an input, and would be overwritten", output)

@@ -1,0 +1,70 @@
+import sys
+from contextlib import ExitStack
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ..errors import blame, warn
+from .console import Progress, print_lines
+from .options import Encoding, Model, Start, Unobservable, check_output, load_model
+
+
+class TraceFormat(StrEnum):
+    text = "text"
+    csv = "csv"
+    jsonl = "jsonl"
+
+
+def simulate(
+    model: Model,
+    steps: Annotated[int, typer.Option(metavar="N", min=0, help="Observable steps.")] = 20,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="The same seed gives the same run.")
+    ] = None,
+    start: Annotated[
+        Start | None, typer.Option(help="By default an initial state, if the model has one.")
+    ] = None,
+    truth: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Save the true states, as JSON Lines or .csv."),
+    ] = None,
+    format: Annotated[
+        TraceFormat | None, typer.Option(help="By default text, if the names allow it.")
+    ] = None,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Print a random trace that `estimate` reads.
+
+    \b
+    Examples:
+      statefuse simulate model.dot --steps 100 --seed 1 --truth states.csv > log.txt
+      statefuse simulate model.dot | statefuse estimate model.dot -
+    """
+    import itertools
+
+    from ..files import replacing
+    from ..finite.simulation import simulate as random_run
+    from ..formats.text import file_name
+    from ..formats.trace_writing import trace_lines, truth_lines
+
+    check_output(truth, model)
+    machine = load_model(model, unobservable, encoding)
+    header, line_of = trace_lines(machine, format)
+    done = 0
+    with ExitStack() as stack:
+        bar = stack.enter_context(Progress("Simulating", wanted=not sys.stdout.isatty()))
+        with blame(file_name(model)):
+            run = random_run(machine, steps, seed=seed, start=start)
+        states = stack.enter_context(replacing(truth)) if truth else None
+        print_lines(header)
+        while batch := list(itertools.islice(run, 1 << 14)):
+            print_lines(line_of[symbol] for _, symbol, _ in batch)
+            if states:
+                lines = truth_lines(batch, done, str(truth).lower().endswith(".csv"))
+                states.writelines(f"{line}\n".encode() for line in lines)
+            done += len(batch)
+            bar.update(done, steps)
+    if done < steps:
+        warn(f"the run reached a dead end after {done:,} of {steps:,} steps")

@@ -1,0 +1,1 @@
+"""Splitting observation over nodes without losing anything: chains, exactness and design."""

@@ -1,0 +1,84 @@
+"""What can go wrong."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+KeyPath = tuple[str | int, ...]
+
+
+class StatefuseError(Exception):
+    """The base of every error that statefuse raises on purpose."""
+
+
+class InputError(StatefuseError, ValueError):
+    """A model, trace, sensors file or argument cannot be used.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong, without the place.
+    file : str or None
+    line : int or None
+        The place, when the input came from a file. Lines count from 1.
+    """
+
+    def __init__(
+        self, cause: str, file: str | None = None, line: int | None = None, *, keys: KeyPath = ()
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.file = file
+        self.line = line
+        # Where the fault sits in nested data. A JSON reader turns this into a line.
+        self._keys = keys
+
+    def __str__(self) -> str:
+        return placed(self.cause, self.file, self.line)
+
+
+class LimitError(InputError):
+    """The input is past one of the documented limits of size or nesting."""
+
+
+class StatefuseWarning(UserWarning):
+    """The work goes on, but something was assumed or could not be kept."""
+
+
+def placed(text: str, file: str | None, line: int | None) -> str:
+    """Put the file and line, where known, in front of a message."""
+    place = ", ".join(filter(None, (file, line and f"line {line}")))
+    return f"{place}: {text}" if place else text
+
+
+def warn(text: str, file: str | None = None, line: int | None = None) -> None:
+    warnings.warn(placed(text, file, line), StatefuseWarning, stacklevel=3)
+
+
+@contextmanager
+def blame(file: str | None, line: int | None = None) -> Iterator[None]:
+    """Give a place to input errors that have none yet."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is None:
+            error.file = file
+            error.line = error.line or line
+        raise
+
+
+@contextmanager
+def under(*keys: str | int) -> Iterator[None]:
+    """Say that input errors arose inside these keys of nested data."""
+    try:
+        yield
+    except InputError as error:
+        error._keys = keys + error._keys
+        raise
+
+
+def whole_number(value: object, what: str, least: int) -> int:
+    """Check a counting argument."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value.__index__())

@@ -1,0 +1,49 @@
+"""What an estimator says after one observation."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from ..finite.stateset import StateSet
+
+
+class Step:
+    """The sets for one observation."""
+
+    __slots__ = ("_estimate", "_nodes", "_prediction")
+
+    def __init__(
+        self, estimate: StateSet, prediction: StateSet, nodes: dict[str, "Step"] | None = None
+    ) -> None:
+        self._estimate = estimate
+        self._prediction = prediction
+        self._nodes = nodes
+
+    @property
+    def estimate(self) -> StateSet:
+        """The states that the system can have been in just before the observation."""
+        return self._estimate
+
+    @property
+    def prediction(self) -> StateSet:
+        """The states that it can be in after the observation, and until the next one."""
+        return self._prediction
+
+    @property
+    def nodes(self) -> Mapping[str, "Step"]:
+        """Each node's own step, by name. Empty for a monolithic estimator."""
+        return MappingProxyType(self._nodes or {})
+
+    def _sets(self) -> tuple[bytes, bytes]:
+        return self._estimate._data, self._prediction._data
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Step):
+            return NotImplemented
+        mine = (self._estimate, self._prediction, self._nodes)
+        return mine == (other._estimate, other._prediction, other._nodes)
+
+    def __hash__(self) -> int:
+        return hash((self._estimate, self._prediction))
+
+    def __repr__(self) -> str:
+        return f"Step(estimate={self._estimate!r}, prediction={self._prediction!r})"

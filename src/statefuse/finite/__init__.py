@@ -1,0 +1,1 @@
+"""Finite machines, their state sets and the kernels that step them."""

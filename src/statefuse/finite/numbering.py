@@ -1,0 +1,72 @@
+"""The two-way map between names and their numbers."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from ..errors import InputError, under
+from ..names import as_name, as_names, normal, quoted, unknown
+
+
+class Numbering:
+    """A fixed list of distinct names. Looking one up builds the index on first use."""
+
+    def __init__(self, names: Iterable[str], what: str) -> None:
+        self.names = tuple(names)
+        self.what = what
+
+    @classmethod
+    def checked(cls, values: object, what: str) -> "Numbering":
+        names = as_names(values, what)
+        if len(set(names)) < len(names):
+            seen: dict[str, int] = {}
+            again = next(i for i, name in enumerate(names) if seen.setdefault(name, i) != i)
+            raise InputError(f"the {what} {quoted(names[again])} is listed twice", keys=(again,))
+        return cls(names, what)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    def find(self, name: str) -> int | None:
+        return self.index.get(normal(name))
+
+    def number(self, name: str) -> int:
+        number = self.find(name)
+        if number is None:
+            raise unknown(self.what, name, self.names)
+        return number
+
+    def numbers(self, values: object) -> list[int]:
+        """The sorted, distinct numbers of some names."""
+        numbers = set()
+        for position, name in enumerate(as_names(values, self.what)):
+            if name not in self.index:
+                with under(position):
+                    raise unknown(self.what, name, self.names)
+            numbers.add(self.index[name])
+        return sorted(numbers)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+class Collector(dict[object, int]):
+    """Numbers names in order of first use, or holds them to a list that was given."""
+
+    def __init__(self, listed: object, what: str) -> None:
+        self._listed = None if listed is None else Numbering.checked(listed, what)
+        self._what = what
+        self._numbers: dict[str, int] = {}
+
+    def __missing__(self, value: object) -> int:
+        name = as_name(value, self._what)
+        if self._listed is None:
+            number = self._numbers.setdefault(name, len(self._numbers))
+        else:
+            number = self._listed.number(name)
+        if isinstance(value, str):  # As keys, True and 1.0 would pass for a stored 1.
+            self[value] = number
+        return number
+
+    def numbering(self) -> Numbering:
+        return Numbering(self._numbers, self._what) if self._listed is None else self._listed

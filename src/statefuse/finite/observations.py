@@ -1,0 +1,170 @@
+"""Observations as the numbers that kernels take.
+
+One symbol has its own code, and `UNKNOWN` and `GAP` are fixed. Every other observation is a group
+of symbols, and gets the next code after the symbols' when it is first seen.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from types import EllipsisType
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..names import described, listed, normal, unknown
+from .machine import GAP, UNKNOWN, Machine
+from .transitions import Codes, Flags, Indices
+
+Observation = str | Collection[str] | Mapping[str, str | None] | EllipsisType | None
+Reading = tuple[tuple[str, str], ...]
+
+
+class Group(NamedTuple):
+    symbols: tuple[int, ...]  # One of these happened ...
+    idle: bool = False  # ... or perhaps none did: the node may not have noticed the step.
+    reading: Reading | None = None  # The known channels, if the observation was made of those.
+
+
+class Groups(NamedTuple):
+    """The groups as kernels read them. Row 0 is `UNKNOWN`, and the rest follow in code order."""
+
+    first: Indices
+    symbols: Indices
+    idle: Flags
+
+
+class Observations:
+    """The growing list of observations that one estimator has met."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self._base = len(machine.symbols) - 1
+        self._groups: list[Group] = []
+        self._codes: dict[Group, int] = {}
+        self._readings: dict[Reading, int] = {}
+        self.arrays = Groups(np.zeros(8, np.uint32), np.zeros(8, np.uint32), np.zeros(8, np.uint8))
+        self._append(Group(tuple(machine._codes.values())))
+        self.idle = self.group_code((), idle=True)
+
+    def __len__(self) -> int:
+        """One more than the largest code."""
+        return self._base + len(self._groups)
+
+    def code(self, observation: object) -> int:
+        """The code of anything that `Estimator.update` takes."""
+        if isinstance(observation, str | bytes) or not isinstance(observation, Iterable):
+            return self.machine._code(observation)
+        if isinstance(observation, Mapping):
+            return self._reading_code(observation)
+        codes = {self.machine._code(symbol) for symbol in observation}
+        if GAP in codes:
+            raise InputError("a gap cannot be one of a set of symbols")
+        return UNKNOWN if UNKNOWN in codes else self.group_code(codes)
+
+    def encode(self, trace: object) -> Codes:
+        """The codes of anything that `Estimator.run` takes, in an array of our own."""
+        if isinstance(trace, np.ndarray) and trace.dtype.kind in "iu":
+            return self._checked(trace)
+        if isinstance(trace, Mapping | set | frozenset) or not isinstance(trace, Iterable):
+            raise InputError(f"a trace is a sequence of observations, not {described(trace)}")
+        items = [trace] if isinstance(trace, str) else list(trace)
+        try:
+            return np.fromiter(map(self.machine._codes.__getitem__, items), np.int32, len(items))
+        except (KeyError, TypeError):
+            return np.fromiter(map(self.code, items), np.int32, len(items))
+
+    def group_code(
+        self, symbols: Iterable[int], idle: bool = False, reading: Reading | None = None
+    ) -> int:
+        group = Group(tuple(sorted(symbols)), idle, reading)
+        if len(group.symbols) == 1 and not idle and reading is None:
+            return group.symbols[0]
+        if group not in self._codes:
+            self._codes[group] = len(self)
+            self._append(group)
+        return self._codes[group]
+
+    def group(self, code: int) -> Group:
+        """What a code other than `GAP` stands for."""
+        if 0 <= code <= self._base:
+            return Group((code,))
+        return self._groups[0 if code == UNKNOWN else code - self._base]
+
+    def spelled(self, code: int) -> str | list[str]:
+        """An observation as rows and messages give it."""
+        if code < 0:
+            return "?" if code == UNKNOWN else "..."
+        group = self.group(code)
+        if group.reading is not None:
+            known = dict(group.reading)
+            return "/".join(known.get(channel, "?") for channel in self.machine._channels)
+        names = [self.machine.symbols[symbol] for symbol in group.symbols]
+        return names[0] if len(names) == 1 else names
+
+    @cached_property
+    def carriers(self) -> dict[str, dict[str, set[int]]]:
+        """For each channel and value, the symbols that carry it."""
+        carriers: dict[str, dict[str, set[int]]] = {}
+        for channel, values in self.machine._channels.items():
+            carriers[channel] = {}
+            for symbol, value in values.items():
+                carriers[channel].setdefault(value, set()).add(self.machine._codes[symbol])
+        return carriers
+
+    def _reading_code(self, values: Mapping[object, object]) -> int:
+        known = {}
+        for key, value in values.items():
+            channel = normal(str(key))
+            if not self.carriers:
+                raise InputError(f"the model has no channels; found {listed([*map(str, values)])}")
+            if channel not in self.carriers:
+                raise unknown("channel", channel, self.carriers)
+            if value is not None and not isinstance(value, str):
+                raise InputError(f"a channel's value must be text, not {described(value)}")
+            if value is not None and normal(value) in self.carriers[channel]:
+                known[channel] = normal(value)
+            elif value == "...":
+                return GAP
+            elif value not in (None, "", "?"):
+                raise unknown(f"{channel} value", str(value), self.carriers[channel])
+        reading = tuple(sorted(known.items()))
+        if not reading:
+            return UNKNOWN
+        if reading not in self._readings:
+            symbols = set.intersection(*(self.carriers[name][value] for name, value in reading))
+            whole = len(symbols) == 1 and len(reading) == len(self.carriers)
+            self._readings[reading] = self.group_code(symbols, reading=None if whole else reading)
+        return self._readings[reading]
+
+    def _checked(self, array: Codes) -> Codes:
+        # Kernels index with these unchecked, so nothing out of range may pass.
+        if array.ndim != 1:
+            raise InputError("an array of codes must have one dimension")
+        if len(array):
+            for code in (array.min(), array.max()):
+                if not GAP <= int(code) <= self._base:
+                    raise InputError(f"{code} is not the code of a symbol; use Machine.encode")
+        codes = np.array(array, np.int32)
+        silent = self.machine._edges.silent
+        if silent.any():
+            hidden = np.append(silent, np.zeros(-GAP, np.uint8)).take(codes)
+            if hidden.any():
+                self.machine._code(self.machine.symbols[codes[hidden.argmax()]])
+        return codes
+
+    def _append(self, group: Group) -> None:
+        row = len(self._groups)
+        start = int(self.arrays.first[row])
+        end = start + len(group.symbols)
+        sizes = (row + 2, end, row + 1)
+        self.arrays = Groups(
+            *(
+                array if size <= len(array) else np.resize(array, 2 * size)
+                for array, size in zip(self.arrays, sizes, strict=True)
+            )
+        )
+        self.arrays.symbols[start:end] = group.symbols
+        self.arrays.first[row + 1] = end
+        self.arrays.idle[row] = group.idle
+        self._groups.append(group)

@@ -1,0 +1,90 @@
+"""Random runs of a machine."""
+
+import random
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import whole_number
+from .machine import Machine, Transition
+from .stateset import start_states, unpack
+from .transitions import Codes, starts
+
+_FREE_SILENT_STEPS = 32
+
+
+def simulate(
+    machine: Machine, steps: int, *, seed: int | None = None, start: str | None = None
+) -> Iterator[Transition]:
+    """Yield the observable transitions of one random run, as (source, symbol, target).
+
+    The run keeps clear of dead ends if it can go on for ever, and otherwise ends at one, with
+    fewer than `steps` transitions. By default it starts in an initial state, if there is one.
+
+    Examples
+    --------
+    >>> lamp = Machine([("off", "press", "on"), ("on", "press", "off")], initial="off")
+    >>> [target for _, _, target in simulate(lamp, 3, seed=1)]
+    ['on', 'off', 'on']
+    """
+    steps = whole_number(steps, "steps", 0)
+    start = start or ("initial" if machine._initial else "any")
+    roots = unpack(start_states(machine, start), len(machine.states))
+    endless = _endless(machine)
+    usable = np.ones(len(machine._edges), np.bool_)
+    if endless[roots].any():
+        usable = endless[machine._edges.target]
+    distance = _distance_to_a_symbol(machine, usable)
+    roots = roots[distance[roots] < len(distance)]
+    return _walk(machine, usable, distance, roots.tolist(), steps, random.Random(seed))
+
+
+def _endless(machine: Machine) -> NDArray[np.bool_]:
+    """Which states have a run with infinitely many observable symbols."""
+    from .graphs import FAR, components, distances
+
+    edges = machine._edges
+    source = edges.sources()
+    component = components(edges.first, edges.target)
+    looping = (component[source] == component[edges.target]) & (edges.silent[edges.symbol] == 0)
+    return distances(edges.target, source, source[looping], edges.states) < FAR
+
+
+def _distance_to_a_symbol(machine: Machine, usable: NDArray[np.bool_]) -> Codes:
+    """The fewest unobservable steps from each state to one with a usable observable symbol."""
+    from .graphs import distances
+
+    edges = machine._edges
+    source, silent = edges.sources(), edges.silent[edges.symbol] != 0
+    hidden = usable & silent
+    return distances(edges.target[hidden], source[hidden], source[usable & ~silent], edges.states)
+
+
+def _walk(
+    machine: Machine,
+    usable: NDArray[np.bool_],
+    distance: Codes,
+    roots: list[int],
+    steps: int,
+    chance: random.Random,
+) -> Iterator[Transition]:
+    edges, states, symbols = machine._edges, machine.states, machine.symbols
+    hidden = edges.silent[edges.symbol] != 0
+    kept = usable & (~hidden | (distance[edges.target] < edges.states))
+    first = starts(edges.sources()[kept], edges.states).data
+    symbol, target, silent = edges.symbol[kept].data, edges.target[kept].data, hidden[kept].data
+    if not roots:
+        return
+    # Only `random()` is promised to give the same numbers in every version of Python.
+    state, wandered = roots[int(chance.random() * len(roots))], 0
+    while steps and first[state] < first[state + 1]:
+        options: range | list[int] = range(first[state], first[state + 1])
+        if wandered > _FREE_SILENT_STEPS:  # Chance alone can take exponentially long to get out.
+            options = [e for e in options if not silent[e] or distance[target[e]] < distance[state]]
+        edge = options[int(chance.random() * len(options))]
+        wandered = wandered + 1 if silent[edge] else 0
+        if not silent[edge]:
+            yield states[state], symbols[symbol[edge]], states[target[edge]]
+            steps -= 1
+        state = target[edge]

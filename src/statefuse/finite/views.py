@@ -1,0 +1,109 @@
+"""A node's view of a machine: its labels (6) and its own machine (12)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError, under
+from ..files import json_text
+from ..names import described, fresh, listed, unknown
+from ..sensors import Channels, Labels, Node, Sensors
+from .machine import Machine
+from .numbering import Numbering
+from .observations import Group
+from .transitions import Codes
+
+UNNOTICED = -1
+
+
+class View:
+    """One node, fitted to one machine.
+
+    `label_of` gives each symbol's position in `labels`, or `UNNOTICED`.
+    """
+
+    def __init__(self, machine: Machine, node: Node) -> None:
+        self.name = node.name
+        self._whole = machine
+        self._channels = node.channels
+        if node.channels is not None:
+            with under("channels"):
+                seen = _channel_labels(machine, node.channels)
+        else:
+            with under("labels"):
+                seen = _symbol_labels(machine, node.labels or {})
+        numbers: dict[str, int] = {}
+        self.label_of: Codes = np.full(len(machine.symbols), UNNOTICED, np.int32)
+        for symbol, code in machine._codes.items():
+            if (label := seen[symbol]) is not None:
+                self.label_of[code] = numbers.setdefault(label, len(numbers))
+        self.labels = tuple(numbers)
+
+    @cached_property
+    def machine(self) -> Machine:
+        """The machine P_k. All that the node does not notice becomes one unobservable symbol."""
+        hidden = [fresh("unnoticed", self.labels)] if (self.label_of == UNNOTICED).any() else []
+        symbol_of = np.where(self.label_of == UNNOTICED, len(self.labels), self.label_of)
+        symbols = Numbering([*self.labels, *hidden], "symbol")
+        return self._whole._relabelled(symbols, symbol_of[self._whole._edges.symbol], hidden)
+
+    def sees(self, group: Group) -> set[int]:
+        """The labels that the node may have seen, perhaps with `UNNOTICED` among them."""
+        symbols = list(group.symbols)
+        if group.reading is not None and self._channels is not None:
+            # What other channels read would narrow the group, but the node cannot know it.
+            codes = self._whole._codes
+            symbols = list(codes.values())
+            for channel, value in group.reading:
+                if channel in self._channels:
+                    how, values = self._channels[channel], self._whole._channels[channel]
+                    wanted, names = _merged(how, value), self._whole.symbols
+                    symbols = [s for s in symbols if _merged(how, values[names[s]]) == wanted]
+        return set(self.label_of[symbols].tolist())
+
+
+def views(machine: Machine, sensors: Sensors) -> list[View]:
+    if not isinstance(sensors, Sensors):
+        raise InputError(f"expected Sensors, as load_sensors gives, not {described(sensors)}")
+    fitted = []
+    for node in sensors:
+        with sensors._blame(node):
+            fitted.append(View(machine, node))
+    return fitted
+
+
+def _symbol_labels(machine: Machine, labels: Labels) -> Labels:
+    for symbol in labels:
+        if symbol not in machine._symbols.index:
+            with under(symbol):
+                raise unknown("symbol", symbol, machine.observable)
+    if missing := [symbol for symbol in machine.observable if symbol not in labels]:
+        raise InputError(f"no label for {listed(missing)}; null means that it is not noticed")
+    return labels
+
+
+def _channel_labels(machine: Machine, channels: Channels) -> Labels:
+    for channel, how in channels.items():
+        with under(channel):
+            if not machine._channels:
+                raise InputError("the model has no channels, since its symbols are not 'in/out'")
+            if channel not in machine._channels:
+                raise unknown("channel", channel, machine._channels)
+            values = dict.fromkeys(machine._channels[channel].values())
+            for value in () if how is True else how:
+                if value not in values:
+                    with under(value):
+                        raise unknown(f"{channel} value", value, values)
+    read = {
+        symbol: tuple(_merged(how, machine._channels[c][symbol]) for c, how in channels.items())
+        for symbol in machine.observable
+    }
+    distinct = [parts for parts in set(read.values()) if None not in parts]
+    names = {parts: "/".join(map(str, parts)) or "step" for parts in distinct}
+    if len(set(names.values())) < len(names):  # Values with slashes must not run together.
+        names = {parts: json_text(parts) for parts in distinct}
+    return {symbol: names.get(parts) for symbol, parts in read.items()}
+
+
+def _merged(how: bool | Labels, value: str) -> str | None:
+    return value if isinstance(how, bool) else how.get(value, value)

@@ -1,0 +1,37 @@
+"""Reading sensors files."""
+
+from typing import Any
+
+from ..errors import InputError, blame, under
+from ..files import FilePath
+from ..names import described
+from ..sensors import FORMAT_VERSION, Node, Sensors
+from .jsontext import Document, Number, check_version, fields
+from .text import file_name, read_text
+
+
+def load_sensors(path: FilePath, *, encoding: str | None = None) -> Sensors:
+    """Read a sensors file. Whether it fits a model is checked when the two are used together."""
+    document = Document(read_text(path, encoding), file_name(path))
+    with blame(file_name(path)), document.parsed() as data:
+        check_version(data, FORMAT_VERSION)
+        if isinstance(data, dict) and "transitions" in data:
+            raise InputError("this is a model, where a sensors file was expected")
+        entries = fields(data, "a sensors file", ("version", "nodes"), "nodes")["nodes"]
+        if not isinstance(entries, list):
+            raise InputError(f"nodes must be a list, not {described(entries)}", keys=("nodes",))
+        nodes = []
+        for number, entry in enumerate(entries):
+            with under("nodes", number):
+                nodes.append(_node(entry))
+        sensors = Sensors(nodes)
+    sensors._place = document.place
+    return sensors
+
+
+def _node(entry: Any) -> Node:
+    entry = fields(entry, "a node", ("name", "labels", "channels", "cost"), "name")
+    cost = entry.get("cost")
+    if isinstance(cost, Number):
+        entry["cost"] = int(cost) if cost.isdecimal() and len(cost) < 19 else float(cost)
+    return Node(**entry)

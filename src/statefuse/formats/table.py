@@ -1,0 +1,124 @@
+"""Delimited text as spreadsheets save it: finding the header, splitting rows, writing cells.
+
+The `csv` module does not tell whether a cell was quoted. We need to know, because padding is
+dropped from bare cells only, so that a name can still begin or end with a space.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from .. import limits
+from ..errors import InputError
+from ..names import normal, quoted
+
+_DELIMITERS = ",;\t|"
+_QUOTED = re.compile(r' *"((?:[^"]++|"")*+)(")? *')
+# A spreadsheet would run these as formulas. An apostrophe in front makes them text.
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[,;\t"\n]|^\s|\s$')
+_LINES_A_ROW = 1_000
+
+
+class Header(NamedTuple):
+    delimiter: str | None  # None for a table of one column, whose cells need no quotes.
+    names: list[str]
+    columns: dict[str, int]  # The position of each role that a column plays.
+
+
+def header_key(name: str) -> str:
+    """A column's name without case, spacing or a unit in brackets."""
+    return re.sub(r"[\s_#-]+|[(\[][^()\[\]]*[)\]]\s*$", "", normal(name).casefold())
+
+
+def read_header(line: str, roles: Mapping[str, Sequence[str]]) -> Header:
+    """Read a line as a header. `roles` lists the keys of each role, the best first."""
+    best = Header(None, [], {})
+    for delimiter in [d for d in _DELIMITERS if d in line] or [None]:  # type: ignore[list-item]
+        names = split(line, delimiter) or []
+        keys = [header_key(name) for name in names]
+        columns = {}
+        for role, options in roles.items():
+            if found := next((key for key in options if key in keys), None):
+                columns[role] = keys.index(found)
+        if len(columns) > len(best.columns):
+            best = Header(delimiter, names, columns)
+    return best
+
+
+def split(text: str, delimiter: str | None) -> list[str] | None:
+    """The cells of a row, or `None` if it ends inside quotes."""
+    if '"' not in text:
+        cells = [cell.strip() for cell in (text.split(delimiter) if delimiter else [text])]
+    else:
+        cells, at = [], 0
+        while at <= len(text):
+            match = _QUOTED.match(text, at)
+            if match and not match[2]:
+                return None
+            if match and text[match.end() : match.end() + 1] in ("", delimiter):
+                cells.append(match[1].replace('""', '"'))
+                at = match.end() + 1
+            else:
+                end = text.find(delimiter, at) if delimiter else -1
+                end = len(text) if end < 0 else end
+                cells.append(text[at:end].strip())
+                at = end + 1
+    if "'" in text:
+        return [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in cells]
+    return cells
+
+
+class Rows:
+    """Takes the lines under a header one by one. A quoted cell may span several."""
+
+    def __init__(self, header: Header, line: int) -> None:
+        self._header = header
+        self._open: list[str] = []
+        self.line = line  # Where the latest row began.
+        keys = [header_key(name) for name in header.names]
+        for column in header.columns.values():
+            if keys.count(keys[column]) > 1:
+                raise InputError(f"two columns are named {quoted(header.names[column])}", line=line)
+
+    def feed(self, number: int, line: str) -> list[str] | None:
+        """The cells of a finished row, one for each column; `None` for an empty or open row."""
+        if not self._open:
+            self.line = number
+            cells = split(line, self._header.delimiter)
+        elif line.count('"') % 2:
+            cells = split("\n".join([*self._open, line]), self._header.delimiter)
+        else:
+            cells = None
+        if cells is None:
+            self._open.append(line)
+            if len(self._open) > _LINES_A_ROW or sum(map(len, self._open)) > limits.ROW_BYTES:
+                self.finish()
+            return None
+        self._open = []
+        width = len(self._header.names)
+        if len(cells) != width:
+            if any(cells[width:]):
+                cause = f"{len(cells)} cells under a header of {width}"
+                advice = f"put quotes around a cell that holds {self._header.delimiter!r}"
+                raise InputError(f"{cause}; {advice}", line=self.line)
+            cells += [""] * (width - len(cells))
+        return cells if any(cells) else None
+
+    def finish(self) -> None:
+        if self._open:
+            raise InputError("a quote opens here and is never closed", line=self.line)
+
+
+def row_text(cells: Iterable[str]) -> str:
+    """One comma-separated row, in which no cell is a live formula."""
+    return ",".join(map(_cell_text, cells))
+
+
+def _cell_text(cell: str) -> str:
+    if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        cell = "'" + cell
+    if _NEEDS_QUOTES.search(cell) or cell.startswith("\ufeff"):
+        return '"' + cell.replace('"', '""') + '"'
+    return cell

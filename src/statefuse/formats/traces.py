@@ -1,0 +1,134 @@
+"""Reading a trace as it comes, in blocks of codes."""
+
+import itertools
+import os
+import stat
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..files import FilePath
+from ..finite.observations import Observations
+from ..finite.transitions import Codes
+from ..names import listed
+from ..pace import Pace
+from .lines import LineTable
+from .table import read_header
+from .text import chunks, file_name, numbered_lines, opened
+from .trace_rows import BLANK, CsvRows, JsonRows, Meanings
+
+Chunks = Iterator[tuple[int, bytes]]
+
+
+class Block(NamedTuple):
+    """Some consecutive observations."""
+
+    codes: Codes
+    lines: Sequence[int]
+    times: Sequence[str | None] | None  # None if the trace has no times.
+
+
+def read_trace(
+    path: FilePath,
+    observations: Observations,
+    encoding: str | None = None,
+    progress: Callable[[int, int | None], None] = lambda done, total: None,
+) -> Iterator[Block]:
+    """Yield what has come so far, without waiting for more. Rows before a bad one are yielded.
+
+    `progress` is told how many bytes have been read, and of how many if that is known.
+    """
+    with opened(path) as stream:
+        status = os.fstat(stream.fileno())
+        size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        meanings = Meanings(observations, file_name(path))
+        pieces = chunks(stream, meanings.file, encoding, limits.ROW_BYTES)
+        rows, pieces = _recognise(pieces, meanings, PurePath(path).suffix.lower())
+        pace, begin = Pace(), 0
+        blocks = _text_blocks(pieces, meanings) if rows is None else _blocks(pieces, rows)
+        for codes, lines, times in blocks:
+            end = 0 if size is None else stream.tell()
+            for part in pace.slices(len(codes)):
+                yield Block(codes[part], lines[part], times and times[part])
+                progress(begin + (end - begin) * part.stop // len(codes), size)
+            begin = end
+
+
+def _recognise(
+    pieces: Chunks, meanings: Meanings, suffix: str
+) -> tuple[CsvRows | JsonRows | None, Chunks]:
+    """Decide the format from the first lines. Give its reader, and the chunks left for it."""
+    if suffix in (".jsonl", ".ndjson", ".json"):
+        return JsonRows(meanings, suffix == ".json"), pieces
+    table = suffix in (".csv", ".tsv")
+    seen: list[tuple[int, bytes]] = []
+    titles: list[int] = []
+    for number, line, rest in _first_lines(pieces, seen):
+        header = read_header(line, meanings.roles)
+        if meanings.observes(header.columns) and (table or not meanings.is_symbol(line)):
+            return CsvRows(meanings, header, number), itertools.chain([(number + 1, rest())], pieces)
+        if not titles and line.lstrip().startswith("{") and not meanings.is_symbol(line):
+            return JsonRows(meanings, False), itertools.chain(seen, pieces)
+        try:
+            meanings.line(line)
+        except InputError:
+            titles.append(number)
+        else:
+            return None, itertools.chain(seen, pieces)
+        if len(titles) > limits.TITLE_LINES:
+            break
+    if titles and table:
+        other = f", or the columns {listed(meanings.channels)}" if meanings.channels else ""
+        raise InputError(f"expected a header with the column 'symbol'{other}", line=titles[0])
+    return None, itertools.chain(seen, pieces)
+
+
+def _first_lines(
+    pieces: Chunks, seen: list[tuple[int, bytes]]
+) -> Iterator[tuple[int, str, Callable[[], bytes]]]:
+    """Yield each filled line, with a way to get the rest of its chunk. Keep the chunks read."""
+    for first, chunk in pieces:
+        seen.append((first, chunk))
+        at, number = 0, first
+        while at < len(chunk):
+            line = chunk[at : chunk.index(b"\n", at)]
+            at += len(line) + 1
+            if line.strip(b",; \t"):
+                yield number, line.decode(), lambda: chunk[at:]  # noqa: B023
+            number += 1
+
+
+def _text_blocks(pieces: Chunks, meanings: Meanings) -> Iterator[Block]:
+    table = LineTable(meanings.line)
+    for first, chunk in pieces:
+        codes, error = table.codes(chunk, first)
+        if len(codes) and codes.min() == BLANK:
+            filled = np.flatnonzero(codes != BLANK)
+            yield Block(codes[filled], (filled + first).tolist(), None)
+        else:
+            yield Block(codes, range(first, first + len(codes)), None)
+        if error:
+            raise error
+
+
+def _blocks(pieces: Chunks, rows: CsvRows | JsonRows) -> Iterator[Block]:
+    for first, chunk in pieces:
+        codes, lines, times = [], [], []
+        failure = None
+        try:
+            for number, line in numbered_lines(chunk.decode(), first):
+                if row := rows.feed(number, line):
+                    codes.append(row[0])
+                    times.append(row[1])
+                    lines.append(rows.line)
+        except InputError as error:
+            error.line = error.line or rows.line
+            failure = error
+        yield Block(np.array(codes, np.int32), lines, times if rows.timed else None)
+        if failure:
+            raise failure
+    rows.finish()

@@ -1,0 +1,207 @@
+"""What each node sees."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from types import MappingProxyType
+from typing import Any, Literal
+
+from .errors import InputError, under
+from .files import FilePath, json_text, write_lines
+from .names import as_name, as_names, described, quoted, unknown
+
+FORMAT_VERSION = 1
+
+Labels = Mapping[str, str | None]
+Channels = Mapping[str, Literal[True] | Labels]
+
+
+class Node:
+    """One observer, given by either its labels or the channels it reads.
+
+    Parameters
+    ----------
+    name : str
+    labels : mapping, optional
+        The label that the node sees for each observable symbol. `None` means that the node does
+        not notice the step.
+    channels : mapping, optional
+        For each channel that the node reads, `True` to read it in full, or a mapping that merges
+        values. Values that the mapping leaves out are read as they are.
+    cost : float, optional
+        What the node costs, for choosing among nodes.
+
+    Examples
+    --------
+    >>> Node("door", labels={"open": "moved", "close": "moved", "lock": None}).labels["open"]
+    'moved'
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        labels: Labels | None = None,
+        channels: Channels | None = None,
+        cost: float | None = None,
+    ) -> None:
+        with under("name"):
+            self._name = as_name(name, "node")
+        if (labels is None) == (channels is None):
+            raise InputError(f"node {quoted(self._name)} needs either 'labels' or 'channels'")
+        with under("labels"):
+            self._labels = None if labels is None else _checked(labels, "symbol", _label)
+        with under("channels"):
+            self._channels = None if channels is None else _checked(channels, "channel", _reading)
+        if cost is not None and (
+            isinstance(cost, bool) or not isinstance(cost, int | float) or not 0 <= cost < math.inf
+        ):
+            cause = f"a cost must be a number of at least 0, not {described(cost)}"
+            raise InputError(cause, keys=("cost",))
+        self._cost = cost
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def labels(self) -> Labels | None:
+        return None if self._labels is None else MappingProxyType(self._labels)
+
+    @property
+    def channels(self) -> Channels | None:
+        if self._channels is None:
+            return None
+        return MappingProxyType(
+            {name: how is True or MappingProxyType(how) for name, how in self._channels.items()}
+        )
+
+    @property
+    def cost(self) -> float | None:
+        return self._cost
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {"cost": self._cost, "labels": self._labels, "channels": self._channels}
+        return {"name": self._name} | {k: v for k, v in fields.items() if v is not None}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self._fields() == other._fields()
+
+    def __hash__(self) -> int:
+        return hash(self._name)
+
+    def __repr__(self) -> str:
+        return f"Node({', '.join(f'{k}={v!r}' for k, v in self._fields().items())})"
+
+
+class Sensors:
+    """The nodes of a decentralised estimator.
+
+    Examples
+    --------
+    >>> tap = Node("tap", channels={"input": True})
+    >>> log = Node("log", channels={"output": True})
+    >>> Sensors([tap, log]).without("tap").names
+    ('log',)
+    """
+
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        self._nodes = tuple(nodes)
+        # A reader sets this, so that a misfit with a model can still name its file and line.
+        self._place: Callable[[InputError], None] | None = None
+        if not self._nodes:
+            raise InputError("sensors need at least one node", keys=("nodes",))
+        seen = set()
+        for number, node in enumerate(self._nodes):
+            if not isinstance(node, Node):
+                raise InputError(f"expected a Node, not {described(node)}")
+            if node.name in seen:
+                cause = f"two nodes are named {quoted(node.name)}"
+                raise InputError(cause, keys=("nodes", number, "name"))
+            seen.add(node.name)
+        self._numbers = {node.name: number for number, node in enumerate(self._nodes)}
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return self._nodes
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(node.name for node in self._nodes)
+
+    def without(self, names: str | Iterable[str]) -> "Sensors":
+        """The sensors that remain when the named nodes are lost."""
+        lost = as_names(names, "node")
+        for name in lost:
+            if name not in self.names:
+                raise unknown("node", name, self.names)
+        if set(lost) == set(self.names):
+            raise InputError("no node would be left")
+        rest = Sensors(node for node in self._nodes if node.name not in lost)
+        rest._place, rest._numbers = self._place, self._numbers
+        return rest
+
+    def save(self, path: FilePath) -> None:
+        """Write a sensors file, which `load_sensors` reads."""
+        nodes = ",\n".join(_indented(node._fields(), "    ") for node in self._nodes)
+        write_lines(path, ["{", f'  "version": {FORMAT_VERSION},', '  "nodes": [', nodes, "  ]\n}"])
+
+    @contextmanager
+    def _blame(self, node: Node) -> Iterator[None]:
+        try:
+            with under("nodes", self._numbers[node.name]):
+                yield
+        except InputError as error:
+            error.cause = f"node {quoted(node.name)}: {error.cause}"
+            if self._place:
+                self._place(error)
+            raise
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def __iter__(self) -> Iterator[Node]:
+        return iter(self._nodes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sensors) and self._nodes == other._nodes
+
+    def __hash__(self) -> int:
+        return hash(self._nodes)
+
+    def __repr__(self) -> str:
+        return f"<Sensors with nodes {', '.join(map(quoted, self.names))}>"
+
+
+def _checked(mapping: object, what: str, check: Callable[[object], Any]) -> dict[str, Any]:
+    if not isinstance(mapping, Mapping):
+        raise InputError(f"expected a mapping by {what} name, not {described(mapping)}")
+    checked = {}
+    for key, value in mapping.items():
+        try:
+            name = as_name(key, what)
+            if name in checked:
+                raise InputError(f"the {what} {quoted(name)} is given twice")
+            checked[name] = check(value)
+        except InputError:
+            with under(key):
+                raise
+    return checked
+
+
+def _label(value: object) -> str | None:
+    return None if value is None else as_name(value, "label")
+
+
+def _reading(how: object) -> Literal[True] | Labels:
+    if how is not True and not isinstance(how, Mapping):
+        raise InputError(f"a channel takes true or a mapping of its values, not {described(how)}")
+    return True if how is True else _checked(how, "value", _label)
+
+
+def _indented(value: object, margin: str) -> str:
+    if not isinstance(value, dict) or not value:
+        return margin + json_text(value)
+    inner = margin + "  "
+    items = (f"{inner}{json_text(k)}: {_indented(v, inner).lstrip()}" for k, v in value.items())
+    return margin + "{\n" + ",\n".join(items) + f"\n{margin}}}"
