@@ -62,9 +62,19 @@ def _long_log(folder):
     )
     assert set(json.loads(runs["long"][2][0])["prediction"]) == peers.plain_loop(machine, trace)()
     print("\nprocesses: " + ", ".join(f"{n} {r[0]:.2f} s {r[1]:.0f} MB" for n, r in runs.items()))
-    goal("--last on 10 million lines / reading them in Python", runs["loop"][0] / runs["long"][0], 1)
-    goal("peak memory, 10 million / 1 million lines", runs["long"][1] / runs["million"][1], at_most=1.05)
-    goal("time of a small estimate / loading one kernel", runs["small"][0] / runs["kernel"][0], at_most=1.5)
+    goal(
+        "--last on 10 million lines / reading them in Python", runs["loop"][0] / runs["long"][0], 1
+    )
+    goal(
+        "peak memory, 10 million / 1 million lines",
+        runs["long"][1] / runs["million"][1],
+        at_most=1.05,
+    )
+    goal(
+        "time of a small estimate / loading one kernel",
+        runs["small"][0] / runs["kernel"][0],
+        at_most=1.5,
+    )
 
 
 def _large_model(folder):
@@ -77,7 +87,9 @@ def _large_model(folder):
     commands["command"] = statefuse("estimate", model, log, "--last")
     runs = best_processes(commands, rounds=3)
     small, large = (float(runs[states][2][0]) for states in (100_000, 1_000_000))
-    print(f"\n{machine!r}: load and 10,000 steps take {large:.2f} s; a tenth the size, {small:.2f} s")
+    print(
+        f"\n{machine!r}: load and 10,000 steps take {large:.2f} s; a tenth the size, {small:.2f} s"
+    )
     goal("peak memory of estimate", runs["command"][1], at_most=1000, unit="MB")
     goal("time for ten times the size, start-up left out", large / small, at_most=15)
 

@@ -40,7 +40,9 @@ def process(*command):
 
 def best_processes(commands, rounds=5):
     """The fastest run of each command, after one to warm the caches."""
-    runs = [{name: process(*command) for name, command in commands.items()} for _ in range(rounds + 1)]
+    runs = [
+        {name: process(*command) for name, command in commands.items()} for _ in range(rounds + 1)
+    ]
     return {name: min(run[name] for run in runs[1:]) for name in commands}
 
 
@@ -51,4 +53,7 @@ def statefuse(*arguments):
 def goal(what, value, at_least=None, at_most=None, unit="x"):
     met = value >= at_least if at_most is None else value <= at_most
     target = f">= {at_least:g}" if at_most is None else f"<= {at_most:g}"
-    print(f"  {what:<58}{value:>9.2f} {unit:<3} goal {target:<9}{'met' if met else 'MISSED'}", flush=True)
+    print(
+        f"  {what:<58}{value:>9.2f} {unit:<3} goal {target:<9}{'met' if met else 'MISSED'}",
+        flush=True,
+    )

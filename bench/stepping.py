@@ -58,17 +58,18 @@ def _small(title, machine, **more):
 
 def _threads():
     machine = workloads.dense(10_000)
-    codes = machine.encode(workloads.trace(machine, 3_000))
-    nodes = [
-        sf.Node(f"n{k}", labels={s: str(divmod(i, 4)[k]) for i, s in enumerate(machine.symbols)})
-        for k in range(2)
-    ]
-    hidden = [sf.DecentralizedEstimator(machine, sf.Sensors([node])) for node in nodes]
-    both = sf.DecentralizedEstimator(machine, sf.Sensors(nodes))
-    contenders = {"apart": lambda: [e.run(codes) for e in hidden], "both": lambda: both.run(codes)}
-    seconds, _ = best_of(contenders)
+    codes = machine.encode(workloads.trace(machine, 50_000))
+    nodes = [sf.Node(name, labels={s: s for s in machine.symbols}) for name in ("one", "two")]
+
+    def run(*chosen):
+        return sf.DecentralizedEstimator(machine, sf.Sensors(chosen), cache_bytes=0).run(codes)
+
+    contenders = {"apart": lambda: [run(node) for node in nodes], "both": lambda: run(*nodes)}
+    seconds, _ = best_of(contenders, rounds=3)
     gain = seconds["apart"] / seconds["both"]
-    print(f"\ndense 10,000: two nodes on threads are {gain:.2f} times as fast as one after the other")
+    print(
+        f"\ndense 10,000: two nodes on threads are {gain:.2f} times as fast as one after the other"
+    )
 
 
 def main():

@@ -47,7 +47,7 @@ class StatefuseWarning(UserWarning):
 
 def placed(text: str, file: str | None, line: int | None) -> str:
     """Put the file and line, where known, in front of a message."""
-    place = ", ".join(filter(None, (file, line and f"line {line}")))
+    place = ", ".join(filter(None, (file, f"line {line}" if line else None)))
     return f"{place}: {text}" if place else text
 
 

@@ -7,12 +7,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+
+from . import intrinsics
 
 F = TypeVar("F", bound=Callable[..., Any])
-
 # An unsigned index spares Numba the test for negative ones.
 unsigned = cast(Callable[[Any], int], np.uint64)
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: F) -> F:
@@ -48,20 +49,6 @@ def _helper_stamp(function: Callable[..., Any]) -> int:
             if helper is not None and helper.__code__.co_filename not in seen:
                 seen[helper.__code__.co_filename] = helper.__globals__
                 queue.append(helper.__globals__)
-    times = [os.stat(file).st_mtime_ns for file in [*seen, __file__] if os.path.exists(file)]
+    files = [*seen, __file__, intrinsics.__file__]
+    times = [os.stat(file).st_mtime_ns for file in files if os.path.exists(file)]
     return zlib.crc32(repr(times).encode())
-
-
-def _trailing_zeros(_: Any, word: Any) -> Any:
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
-
-    return numba.uint64(numba.uint64), build
-
-
-def _count_ones(_: Any, word: Any) -> Any:
-    return numba.int64(numba.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
-
-
-trailing_zeros = cast(Callable[[Any], int], intrinsic(_trailing_zeros))
-count_ones = cast(Callable[[Any], int], intrinsic(_count_ones))

@@ -4,6 +4,7 @@ import itertools
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from numbers import Integral
+from typing import Any
 
 from . import limits
 from .errors import InputError, under
@@ -39,15 +40,24 @@ def as_names(values: object, what: str) -> list[str]:
         return [as_name(values, what)]
     if isinstance(values, Mapping | bytes) or not isinstance(values, Iterable):
         raise InputError(f"expected a list of {what} names, not {described(values)}")
-    names: list[str] = []
-    try:
-        for value in values:
-            names.append(as_name(value, what))
-    except InputError:
-        with under(len(names)):
-            raise
+    names = list(values)
+    if not _plainly_good(names):
+        try:
+            for position in range(len(names)):
+                names[position] = as_name(names[position], what)
+        except InputError:
+            with under(position):
+                raise
     # The order of a Python set differs from one process to the next.
     return sorted(names) if isinstance(values, set | frozenset) else names
+
+
+def _plainly_good(names: list[Any]) -> bool:
+    """Clear the usual case in bulk, as a model may have millions of names."""
+    if set(map(type, names)) != {str} or not all(names):
+        return False
+    joined = "".join(names)
+    return joined.isascii() and "\0" not in joined and max(map(len, names)) <= limits.NAME_LENGTH
 
 
 def described(value: object) -> str:

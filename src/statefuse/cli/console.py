@@ -24,7 +24,7 @@ def say(*lines: str) -> None:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """Print a file's lines: as they are to a pipe, and with control codes spelled out to a person."""
+    """Print a file's lines: as they are to a pipe, with control codes spelled out to a person."""
     if sys.stdout.isatty():
         lines = (re.sub(r"[^\t\n]+", lambda match: shown(match[0]), line) for line in lines)
     sys.stdout.writelines(f"{line}\n" for line in lines)

@@ -9,14 +9,14 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 _STORY = """\
 A pump feeds a line through a valve, which can stick shut unseen. One node hears only the
-operator's commands, and another reads only a gauge. These are the states that the plant can be
-in after each step, by each node alone, by both, and by one observer who sees everything.
+operator's commands, and another reads only a flow switch. These are the states that the plant
+can be in after each step: by each node alone, by both, and by one observer who sees everything.
 """
 _NEXT = """\
 Try next:
-  statefuse demo --files pump
-  statefuse info pump/pump.json
-  statefuse estimate pump/pump.json pump/pump.csv --sensors pump/pump.sensors.json"""
+  statefuse demo --files examples
+  statefuse info examples/pump.json
+  statefuse estimate examples/pump.json examples/pump.csv --sensors examples/pump.sensors.json"""
 
 
 def demo(
@@ -29,7 +29,7 @@ def demo(
     \b
     Examples:
       statefuse demo
-      statefuse demo --files pump
+      statefuse demo --files examples
     """
     if files is not None:
         _copy_examples(files)
@@ -48,15 +48,20 @@ def _pump() -> str:
 
     machine = load(EXAMPLES / "pump.json")
     sensors = load_sensors(EXAMPLES / "pump.sensors.json")
-    fused, monolith = DecentralizedEstimator(machine, sensors, "initial"), Estimator(machine, "initial")
+    fused, monolith = (
+        DecentralizedEstimator(machine, sensors, "initial"),
+        Estimator(machine, "initial"),
+    )
     blocks = read_trace(EXAMPLES / "pump.csv", monolith._observations)
     trace = [machine.symbols[code] for block in blocks for code in block.codes]
     steps, whole = fused.run(trace), monolith.run(trace)
     rows = [["seen", *sensors.names, "intersection", "monolith"]]
     for symbol, step, best in zip(trace, steps, whole, strict=True):
         parts = (*step.nodes.values(), step, best)
-        rows.append([symbol, *(set_text(part.prediction, 32) for part in parts)])
-    agreed = sum(step.prediction == best.prediction for step, best in zip(steps, whole, strict=True))
+        rows.append([symbol, *(set_text(part.prediction, 27) for part in parts)])
+    agreed = sum(
+        step.prediction == best.prediction for step, best in zip(steps, whole, strict=True)
+    )
     verdict = (
         f"The intersection equals the monolith's set at {agreed} of {len(trace)} steps. "
         f"It ends at {set_text(steps[-1].prediction, 32)},\nwhich neither node could tell alone."

@@ -21,7 +21,8 @@ def estimate(
         str, typer.Argument(metavar="TRACE", help="Text, CSV or JSON Lines; - for standard input.")
     ],
     sensors: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Track with these nodes, and fuse their sets.")
+        str | None,
+        typer.Option(metavar="FILE", help="Track with these nodes, and fuse their sets."),
     ] = None,
     start: StartFrom = Start.any,
     window: Annotated[

@@ -46,7 +46,7 @@ class Follower:
         if only_last and last:
             self._rows.write(*last)
         if self.violations > _EXPLAINED:
-            say(f"{self.violations:,} observations were impossible; the first {_EXPLAINED} are above")
+            say(f"{self.violations:,} steps were impossible; the first {_EXPLAINED} are above")
 
     def _explain(self, line: int, code: int, step: Step) -> None:
         self.violations += 1
@@ -61,7 +61,9 @@ class Follower:
         ]
         if step.nodes:
             empty = [name for name, node in step.nodes.items() if not node.estimate]
-            lines.append(f"  ruled out by:       {listed(empty) if empty else 'the nodes together'}")
+            lines.append(
+                f"  ruled out by:       {listed(empty) if empty else 'the nodes together'}"
+            )
         if self._recover:
             lines.append("  going on from any state")
         say(*lines)

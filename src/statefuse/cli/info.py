@@ -4,7 +4,10 @@ from .options import AsJson, Encoding, Model, Unobservable, load_model
 
 
 def info(
-    model: Model, as_json: AsJson = False, unobservable: Unobservable = None, encoding: Encoding = None
+    model: Model,
+    as_json: AsJson = False,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
 ) -> None:
     """Describe a model.
 
@@ -26,7 +29,9 @@ def info(
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, dict):
-            return ", ".join(f"{name} ({count:,} values)" for name, count in value.items()) or "none"
+            return (
+                ", ".join(f"{name} ({count:,} values)" for name, count in value.items()) or "none"
+            )
         return listed(value) if isinstance(value, tuple) else f"{value:,}"
 
     print(aligned((key.replace("_", " "), worded(value)) for key, value in facts.items()))

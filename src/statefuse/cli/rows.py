@@ -90,7 +90,9 @@ class CsvRows(Rows):
 
     def _header(self, first_time: str | None) -> str:
         nodes = [f"{name} {part}" for name in self._nodes for part in ("estimate", "prediction")]
-        return _csv(["t", *["time"] * bool(self._timed), "symbol", *self._own_titles(), *nodes]) + "\n"
+        return (
+            _csv(["t", *["time"] * bool(self._timed), "symbol", *self._own_titles(), *nodes]) + "\n"
+        )
 
     def _start(self, t: int, time: str | None) -> str:
         return f"{t},{_csv([time or ''])}," if self._timed else f"{t},"

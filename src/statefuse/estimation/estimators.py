@@ -44,8 +44,8 @@ class Estimator:
 
     Examples
     --------
-    >>> lock = Machine([("idle", "key", "open"), ("idle", "key", "alarm"), ("open", "shut", "idle")])
-    >>> estimator = Estimator(lock)
+    >>> moves = [("idle", "key", "open"), ("idle", "key", "alarm"), ("open", "shut", "idle")]
+    >>> estimator = Estimator(Machine(moves))
     >>> estimator.update("key")
     Step(estimate={'idle'}, prediction={'open', 'alarm'})
     >>> estimator.update("shut").estimate

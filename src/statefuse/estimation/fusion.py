@@ -18,6 +18,7 @@ from .trackers import State, tracker_for
 
 # Starting threads costs a fraction of a millisecond.
 _THREADS_PAY_SECONDS = 0.003
+_CALL_SECONDS = 0.0002  # Even a short call takes a while, in Python, where threads do not help.
 
 
 class NodeTracker:
@@ -103,7 +104,8 @@ class Fused:
                 results = list(pool.map(skip_one, self._nodes, state))
         else:
             results = list(map(skip_one, self._nodes, state))
-        self._seconds_a_code = sum(seconds for _, seconds in results) / max(len(codes), 1)
+        busy = sum(max(seconds - _CALL_SECONDS, 0) for _, seconds in results)
+        self._seconds_a_code = busy / max(len(codes), 1)
         return tuple(own for own, _ in results)
 
     def current(self, state: tuple[State, ...]) -> bytes:

@@ -20,8 +20,9 @@ from .cache import (
     remember,
 )
 from .observations import Groups
-from .stepping import Work, load, step, store
+from .stepping import MEMBER_COST, step, step_while_few
 from .transitions import Codes, Graph
+from .working import Work, load, store
 
 # In the units of `stepping`, about a nanosecond each.
 _TRIAL = 1 << 21
@@ -30,6 +31,7 @@ _SAVED_SHARE = 32
 _MISS_COST = 100
 _FAR_HIT_COST = 60  # A hit, once the table has outgrown the processor's own cache.
 _NEAR_SETS = 1 << 14
+_STRETCH = 1 << 10
 _PAUSE_AFTER = 1 << 26  # Return to Python now and then, so that Ctrl-C is heard.
 
 
@@ -63,7 +65,9 @@ def advance(
             if hits:
                 words = cache.pool[cache.first[previous] : cache.first[previous + 1]]
                 count, dense = load(words, work.members[side], width), False
-            gain = max(cost, 10 * count) - (_FAR_HIT_COST if counters[SETS] > _NEAR_SETS else 0)
+            gain = max(cost, MEMBER_COST * count) - (
+                _FAR_HIT_COST if counters[SETS] > _NEAR_SETS else 0
+            )
             charge = _MISS_COST + cost // 2 + 20 * length if at < len(codes) else 0
             spent += charge
             counters[HITS] += hits
@@ -73,6 +77,12 @@ def advance(
                 counters[BYPASSED], counters[CREDIT] = 1, -_TRIAL
         else:
             previous = -1
+            if not dense:
+                taken, side, count, more = step_while_few(
+                    graph, work, codes[at : at + _STRETCH], side, count
+                )
+                at, spent = at + taken, spent + more
+                counters[CREDIT] += more // _SAVED_SHARE
             counters[CREDIT] += cost // _SAVED_SHARE + 1
             if counters[CREDIT] >= 0:
                 counters[BYPASSED] = 0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import inline, unsigned
+from ..jit import inline, signed, unsigned
 from .transitions import Codes, Indices, Words
 
 # Positions in `Cache.counters`.
@@ -25,7 +25,7 @@ _LEAST_BYTES = 256
 
 class Cache(NamedTuple):
     moves: Words
-    index: Indices  # An open-addressed table from a set's hash to its number, never over half full.
+    numbers: Indices  # Open addressing from a set's hash to its number, never over half full.
     first: Indices  # Where each set starts in `pool`.
     pool: Indices
     counters: NDArray[np.int64]
@@ -39,8 +39,13 @@ def new_cache(budget: int, symbols: int) -> Cache:
     counters = np.zeros(8, np.int64)
     counters[SETS], counters[STRIDE] = 1, (symbols + _TAG) | 1
     pool = max(0, budget - 8 * slots - 12 * sets - 4 - counters.nbytes) // 4
-    indices = (np.zeros(size, np.uint32) for size in (2 * sets, sets + 1, pool))
-    return Cache(np.zeros(slots, np.uint64), *indices, counters)  # type: ignore[call-arg]
+    return Cache(
+        moves=np.zeros(slots, np.uint64),
+        numbers=np.zeros(2 * sets, np.uint32),
+        first=np.zeros(sets + 1, np.uint32),
+        pool=np.zeros(pool, np.uint32),
+        counters=counters,
+    )
 
 
 @inline
@@ -59,7 +64,7 @@ def follow(cache: Cache, number: int, codes: Codes, at: int) -> tuple[int, int]:
             break
         current = entry & unsigned(0xFFFFFFFF)
         at += 1
-    return np.int64(current), at
+    return signed(current), at
 
 
 @inline
@@ -78,24 +83,24 @@ def number_of(cache: Cache, words: Indices) -> int:
     for word in words:
         mixed = (mixed ^ unsigned(word)) * unsigned(0x9E3779B97F4A7C15)
         mixed ^= mixed >> unsigned(32)
-    mask = unsigned(len(cache.index) - 1)
+    mask = unsigned(len(cache.numbers) - 1)
     slot = mixed & mask
-    while cache.index[slot]:
-        known = cache.pool[cache.first[cache.index[slot]] : cache.first[cache.index[slot] + 1]]
+    while cache.numbers[slot]:
+        known = cache.pool[cache.first[cache.numbers[slot]] : cache.first[cache.numbers[slot] + 1]]
         same = len(known) == len(words)
         for i in range(len(words) if same else 0):
             same &= known[i] == words[i]
         if same:
-            return np.int64(cache.index[slot])
+            return signed(cache.numbers[slot])
         slot = (slot + unsigned(1)) & mask
-    number = cache.counters[SETS]
-    start = np.int64(cache.first[number])
+    number = signed(cache.counters[SETS])
+    start = signed(cache.first[number])
     if number + 1 == len(cache.first) or start + len(words) > len(cache.pool):
         return -1
     for i in range(len(words)):
         cache.pool[start + i] = words[i]
     cache.first[number + 1] = start + len(words)
-    cache.index[slot] = number
+    cache.numbers[slot] = number
     cache.counters[SETS] += 1
     return number
 
@@ -103,6 +108,6 @@ def number_of(cache: Cache, words: Indices) -> int:
 @inline
 def clear(cache: Cache) -> None:
     cache.moves[:] = 0
-    cache.index[:] = 0
+    cache.numbers[:] = 0
     cache.counters[SETS] = 1
     cache.counters[CLEARS] += 1

@@ -9,8 +9,9 @@ from .cache import Cache, new_cache
 from .machine import GAP, Machine
 from .observations import Observations
 from .stateset import start_states
-from .stepping import keep_enabled, new_work
+from .stepping import keep_enabled
 from .transitions import Codes
+from .working import new_work
 
 
 class Engine:

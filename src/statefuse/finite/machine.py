@@ -2,7 +2,7 @@
 
 import itertools
 from array import array
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from functools import cached_property
 from types import EllipsisType, MappingProxyType
 from typing import Any, overload
@@ -232,11 +232,14 @@ class Machine:
 
         `None` is one unknown symbol, and `...` is a gap of any length.
         """
-        trace = [symbols] if isinstance(symbols, str) else list(symbols)
+        return self._encoded(symbols, self._code)
+
+    def _encoded(self, trace: Iterable[Any], code: Callable[[object], int]) -> Codes:
+        items: list[Any] = [trace] if isinstance(trace, str) else list(trace)
         try:
-            return np.fromiter(map(self._codes.__getitem__, trace), np.int32, len(trace))
-        except (KeyError, TypeError):
-            return np.fromiter(map(self._code, trace), np.int32, len(trace))
+            return np.fromiter(map(self._codes.__getitem__, items), np.int32, len(items))
+        except (KeyError, TypeError):  # Not all are plain symbols.
+            return np.fromiter(map(code, items), np.int32, len(items))
 
     def _code(self, symbol: object) -> int:
         if symbol is None or symbol is ...:
@@ -256,7 +259,7 @@ class Machine:
         edges = self._edges
         arrays = (edges.first, edges.symbol, edges.target, edges.silent)
         names = (self.states, self.symbols, self._channels)
-        return (*names, self._initial, self._marked, self._controllable, *map(memoryview, arrays))
+        return (*names, self._initial, self._marked, self._controllable, *(a.data for a in arrays))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Machine) and self._contents() == other._contents()
@@ -265,12 +268,8 @@ class Machine:
         return hash((len(self._states), self.symbols, len(self._edges)))
 
     def __repr__(self) -> str:
-        sizes = zip(
-            (self._states, self._symbols, self._edges),
-            ("state", "symbol", "transition"),
-            strict=True,
-        )
-        return f"<Machine with {', '.join(counted(len(items), noun) for items, noun in sizes)}>"
+        sizes = len(self._states), len(self._symbols), len(self._edges)
+        return f"<Machine with {', '.join(map(counted, sizes, ('state', 'symbol', 'transition')))}>"
 
 
 class _TransitionList(Sequence[Transition]):

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from functools import cached_property
 
+import numpy as np
+
 from ..errors import InputError, under
 from ..names import as_name, as_names, normal, quoted, unknown
 
@@ -17,7 +19,9 @@ class Numbering:
     @classmethod
     def checked(cls, values: object, what: str) -> "Numbering":
         names = as_names(values, what)
-        if len(set(names)) < len(names):
+        # Sorting hashes stays near-linear where a set of millions would wait on memory.
+        hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))
+        if (hashes[1:] == hashes[:-1]).any() and len(set(names)) < len(names):
             seen: dict[str, int] = {}
             again = next(i for i, name in enumerate(names) if seen.setdefault(name, i) != i)
             raise InputError(f"the {what} {quoted(names[again])} is listed twice", keys=(again,))

@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..names import described, listed, normal, unknown
 from .machine import GAP, UNKNOWN, Machine
-from .transitions import Codes, Flags, Indices
+from .transitions import Codes, Flags, Indices, grown
 
 Observation = str | Collection[str] | Mapping[str, str | None] | EllipsisType | None
 Reading = tuple[tuple[str, str], ...]
@@ -68,11 +68,7 @@ class Observations:
             return self._checked(trace)
         if isinstance(trace, Mapping | set | frozenset) or not isinstance(trace, Iterable):
             raise InputError(f"a trace is a sequence of observations, not {described(trace)}")
-        items = [trace] if isinstance(trace, str) else list(trace)
-        try:
-            return np.fromiter(map(self.machine._codes.__getitem__, items), np.int32, len(items))
-        except (KeyError, TypeError):
-            return np.fromiter(map(self.code, items), np.int32, len(items))
+        return self.machine._encoded(trace, self.code)
 
     def group_code(
         self, symbols: Iterable[int], idle: bool = False, reading: Reading | None = None
@@ -157,13 +153,8 @@ class Observations:
         row = len(self._groups)
         start = int(self.arrays.first[row])
         end = start + len(group.symbols)
-        sizes = (row + 2, end, row + 1)
-        self.arrays = Groups(
-            *(
-                array if size <= len(array) else np.resize(array, 2 * size)
-                for array, size in zip(self.arrays, sizes, strict=True)
-            )
-        )
+        first, symbols, idle = self.arrays
+        self.arrays = Groups(grown(first, row + 2), grown(symbols, end), grown(idle, row + 1))
         self.arrays.symbols[start:end] = group.symbols
         self.arrays.first[row + 1] = end
         self.arrays.idle[row] = group.idle

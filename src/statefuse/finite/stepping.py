@@ -1,118 +1,57 @@
 """One step of the recursion, compiled: S becomes close(successors of S).
 
-The working set is either sparse, a list in `members[side]`, or dense, one byte a state in
-`flags[side]`. A step reads one side and writes the other. It picks whichever scan is cheaper:
-the transitions of the members, or all transitions of the observed symbols.
+A step picks whichever scan is cheaper: the transitions of the set's members, which gives a sparse
+set, or all transitions of the observed symbols, which gives a dense one.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, trailing_zeros, unsigned
+from ..intrinsics import LANES, count_ones, matches, prefetch, trailing_zeros
+from ..jit import inline, kernel, signed, unsigned
 from .machine import GAP, UNKNOWN
 from .observations import Groups
-from .stateset import width
-from .transitions import Flags, Graph, Indices, Transitions
+from .transitions import Codes, Flags, Graph, Indices
+from .working import Marks, Work, list_flags, load, store
 
 # Costs are in units of one transition of a dense scan, about a nanosecond.
-_MEMBER_COST = 10
-_SHORT_ROW = 16
-
-
-class Work(NamedTuple):
-    """Scratch memory. Between steps, `seen` and `allowed` are all zero."""
-
-    members: Indices
-    flags: Flags
-    seen: Flags
-    allowed: Flags
-    packed: Indices  # A set in canonical form, on its way in or out.
-
-
-def new_work(edges: Transitions) -> Work:
-    words = width(edges.states)
-    return Work(
-        members=np.zeros((2, edges.states + _SHORT_ROW), np.uint32),
-        flags=np.zeros((2, 32 * words), np.uint8),
-        seen=np.zeros(32 * words, np.uint8),
-        allowed=np.zeros(edges.symbols, np.uint8),
-        packed=np.zeros(words, np.uint32),
-    )
+MEMBER_COST = 10
+_FEW = 16
 
 
 @inline
-def load(words: Indices, members: Indices, width: int) -> int:
-    """List the members of a set in canonical form, and count them."""
-    if len(words) < width:
-        for i in range(len(words)):
-            members[i] = words[i]
-        return len(words)
-    count = 0
-    for i in range(width):
-        word = unsigned(words[i])
-        while word:
-            members[unsigned(count)] = unsigned(32 * i) + trailing_zeros(word)
-            word &= word - unsigned(1)
-            count += 1
-    return count
+def _add(state: int, members: Indices, count: int, seen: Marks, mark: int) -> int:
+    """List a state if it is new. This may write one place past the list's end.
+
+    The entry after the states' in `seen` always holds the mark, so that number is never listed.
+    """
+    new = seen[state] != mark
+    members[count] = state
+    seen[state] = mark
+    return count + unsigned(new)
 
 
 @inline
-def store(work: Work, side: int, count: int, dense: bool) -> int:
-    """Write the working set to `packed` in canonical form, and give its length."""
-    packed, members = work.packed, work.members[side]
-    if count >= len(packed):
-        if dense:
-            flags = work.flags[side]
-            for i in range(unsigned(len(packed))):
-                word = unsigned(0)
-                for bit in range(unsigned(32)):
-                    word |= unsigned(flags[unsigned(32) * i + bit]) << bit
-                packed[i] = word
-        else:
-            packed[:] = 0
-            for i in range(count):
-                packed[members[i] >> 5] |= 1 << (members[i] & 31)
-        return len(packed)
-    if dense:
-        _list_flags(work.flags[side], members)
-    # Shell sort: insertion sort for the usual handful, and still quick for many thousands.
-    gap = 1
-    while gap < count // 4:
-        gap = 3 * gap + 1
-    for i in range(count):
-        packed[i] = members[i]
-    while gap:
-        for i in range(gap, count):
-            state, j = packed[i], i
-            while j >= gap and packed[unsigned(j - gap)] > state:
-                packed[unsigned(j)] = packed[unsigned(j - gap)]
-                j -= gap
-            packed[unsigned(j)] = state
-        gap //= 3
-    return count
+def _new_mark(seen: Marks) -> int:
+    """A mark above all that states have, so that none need be cleared after a step."""
+    last = unsigned(len(seen) - 1)
+    if seen[last] == 0xFFFF:
+        seen[:] = 0
+    seen[last] += 1
+    return signed(seen[last])
 
 
 @inline
-def _list_flags(flags: Flags, members: Indices) -> None:
-    count = unsigned(0)
-    for state in range(unsigned(len(flags))):
-        if flags[state]:
-            members[count] = state
-            count += unsigned(1)
-
-
-@inline
-def _close(first: Indices, target: Indices, members: Indices, count: int, seen: Flags) -> int:
+def _close(
+    first: Indices, target: Indices, members: Indices, count: int, seen: Marks, mark: int
+) -> int:
     """Add all that the listed states reach. They must be marked in `seen`."""
     done = 0
     while done < count:
         state = unsigned(members[unsigned(done)])
         done += 1
         for edge in range(unsigned(first[state]), unsigned(first[state + unsigned(1)])):
-            if not seen[target[edge]]:
-                seen[target[edge]] = 1
+            if seen[target[edge]] != mark:
+                seen[target[edge]] = mark
                 members[unsigned(count)] = target[edge]
                 count += 1
     return count
@@ -120,10 +59,12 @@ def _close(first: Indices, target: Indices, members: Indices, count: int, seen: 
 
 @inline
 def _edges_on(graph: Graph, state: int, symbol: int) -> tuple[int, int]:
-    """A range that holds the state's transitions on the symbol; if short, its whole row."""
+    """The range of the state's transitions on the symbol."""
     low, high = unsigned(graph.first[state]), unsigned(graph.first[state + unsigned(1)])
-    if high - low <= _SHORT_ROW:
-        return low, high
+    if high - low <= LANES and low + unsigned(LANES) <= unsigned(len(graph.symbol)):
+        found = matches(graph.symbol, low, symbol) & ((unsigned(1) << (high - low)) - unsigned(1))
+        low += trailing_zeros(found)
+        return low, low + unsigned(count_ones(found))
     end = high
     while low < high:
         middle = (low + high) >> unsigned(1)
@@ -155,76 +96,117 @@ def _allow(groups: Groups, low: int, high: int, allowed: Flags, value: int) -> N
 
 
 @inline
+def _scan_members(graph: Graph, work: Work, symbol: int, side: int, count: int) -> int:
+    """The sparse step on one symbol."""
+    members, following, seen = work.members[side], work.members[1 - side], work.seen
+    mark, found, last = _new_mark(seen), unsigned(0), unsigned(len(graph.target) - 1)
+    nobody, two = unsigned(len(seen) - 1), unsigned(2)
+    # None, one or two successors are usual and cannot be predicted, so two are always fetched,
+    # without a branch. Fetching all before listing any lets the memory accesses overlap.
+    i, size = unsigned(0), unsigned(count if len(graph.target) else 0)
+    while i < size:
+        begin, end = _edges_on(graph, unsigned(members[i]), symbol)
+        for k in (unsigned(0), unsigned(1)):
+            absent = unsigned(begin + k >= end) * nobody
+            state = max(unsigned(graph.target[min(begin + k, last)]), absent)
+            work.fetched[two * i + k] = state
+            prefetch(graph.symbol, graph.first[state])  # For the next step.
+            prefetch(graph.target, graph.first[state])
+        for edge in range(begin + two, end):
+            found = _add(graph.target[edge], following, found, seen, mark)
+        i += unsigned(1)
+    i = unsigned(0)
+    while i < two * size:
+        found = _add(work.fetched[i], following, found, seen, mark)
+        found = _add(work.fetched[i + unsigned(1)], following, found, seen, mark)
+        i += two
+    if len(graph.silent_target):
+        first, target = graph.silent_first, graph.silent_target
+        return _close(first, target, following, signed(found), seen, mark)
+    return signed(found)
+
+
+@inline
+def _scan_members_for_group(
+    graph: Graph, groups: Groups, work: Work, code: int, side: int, count: int
+) -> int:
+    """The sparse step on any other observation."""
+    members, following, seen = work.members[side], work.members[1 - side], work.seen
+    _, low, high, idle = _group(graph, groups, code)
+    mark, found = _new_mark(seen), unsigned(0)
+    _allow(groups, low, high, work.allowed, 1)
+    for state in members[:count]:
+        if idle:
+            found = _add(state, following, found, seen, mark)
+        for edge in range(graph.first[state], graph.first[state + 1]):
+            if work.allowed[graph.symbol[edge]]:
+                found = _add(graph.target[edge], following, found, seen, mark)
+    _allow(groups, low, high, work.allowed, 0)
+    first = graph.first if code == GAP else graph.silent_first
+    target = graph.target if code == GAP else graph.silent_target
+    return _close(first, target, following, signed(found), seen, mark)
+
+
+@inline
+def _scan_symbols(graph: Graph, groups: Groups, work: Work, code: int, side: int) -> int:
+    """The dense step."""
+    flags, reached = work.flags[side], work.flags[1 - side]
+    single, low, high, _ = _group(graph, groups, code)
+    reached[:] = 0
+    for i in range(low, high):
+        symbol = code if single else groups.symbols[i]
+        # No branch in here: membership is too random to predict.
+        for pair in graph.pairs[graph.pair_first[symbol] : graph.pair_first[symbol + 1]]:
+            reached[pair >> unsigned(32)] |= flags[pair & unsigned(0xFFFFFFFF)]
+    total = np.uint32(0)
+    for state in range(unsigned(len(reached))):
+        total = np.uint32(total + reached[state])
+    if len(graph.silent_target):
+        queue = work.members[1 - side]
+        list_flags(reached, queue)
+        return _close(graph.silent_first, graph.silent_target, queue, signed(total), reached, 1)
+    return signed(total)
+
+
+@inline
 def step(
     graph: Graph, groups: Groups, work: Work, code: int, side: int, count: int, dense: bool
 ) -> tuple[int, bool, int]:
     """Step from `side` to the other side. Give the new count and form, and the cost."""
-    members, following = work.members[side], work.members[1 - side]
-    flags = work.flags[side]
+    members, flags = work.members[side], work.flags[side]
     single, low, high, idle = _group(graph, groups, code)
-
     scan = len(flags) // 8
-    if count * _MEMBER_COST > scan and not idle:
-        for i in range(low, high):
-            symbol = code if single else groups.symbols[i]
-            scan += graph.pair_first[symbol + 1] - graph.pair_first[symbol]
-    if count * _MEMBER_COST > scan and not idle:
+    for i in range(low, high):
+        symbol = code if single else groups.symbols[i]
+        scan += graph.pair_first[symbol + 1] - graph.pair_first[symbol]
+    if count * MEMBER_COST > scan and not idle:
         if not dense:
             flags[:] = 0
-            for i in range(count):
-                flags[members[i]] = 1
-        reached = work.flags[1 - side]
-        reached[:] = 0
-        for i in range(low, high):
-            symbol = code if single else groups.symbols[i]
-            # No branch in here: membership is too random to predict.
-            for pair in graph.pairs[graph.pair_first[symbol] : graph.pair_first[symbol + 1]]:
-                reached[pair >> unsigned(32)] |= flags[pair & unsigned(0xFFFFFFFF)]
-        total = np.uint32(0)
-        for state in range(unsigned(len(reached))):
-            total = np.uint32(total + reached[state])
-        count = np.int64(total)
-        if len(graph.silent_target):
-            _list_flags(reached, following)
-            count = _close(graph.silent_first, graph.silent_target, following, count, reached)
-            scan += count * _MEMBER_COST
-        return count, True, scan
-
+            for state in members[:count]:
+                flags[state] = 1
+        size = _scan_symbols(graph, groups, work, code, side)
+        return size, True, scan + (size * MEMBER_COST if len(graph.silent_target) else 0)
     if dense:
-        _list_flags(flags, members)
-    seen, found = work.seen, unsigned(0)
-    if idle:
-        for i in range(count):
-            seen[members[i]] = 1
-            following[i] = members[i]
-        found = unsigned(count)
+        list_flags(flags, members)
     if single:
-        for i in range(count):
-            begin, end = _edges_on(graph, unsigned(members[i]), code)
-            for edge in range(begin, end):
-                target = graph.target[edge]
-                new = (graph.symbol[edge] == code) & (seen[target] == 0)
-                following[found] = target
-                seen[target] |= new
-                found += unsigned(new)
-    elif low < high:
-        _allow(groups, low, high, work.allowed, 1)
-        for i in range(count):
-            for edge in range(graph.first[members[i]], graph.first[members[i] + 1]):
-                target = graph.target[edge]
-                if work.allowed[graph.symbol[edge]] and not seen[target]:
-                    seen[target] = 1
-                    following[found] = target
-                    found += unsigned(1)
-        _allow(groups, low, high, work.allowed, 0)
-    size = np.int64(found)
-    if code == GAP:
-        size = _close(graph.first, graph.target, following, size, seen)
-    elif len(graph.silent_target):
-        size = _close(graph.silent_first, graph.silent_target, following, size, seen)
-    for i in range(size):
-        seen[following[i]] = 0
-    return size, False, (count + size) * _MEMBER_COST // 2 + high - low
+        size = _scan_members(graph, work, code, side, count)
+    else:
+        size = _scan_members_for_group(graph, groups, work, code, side, count)
+    return size, False, max(count, size) * MEMBER_COST + high - low
+
+
+@inline
+def step_while_few(
+    graph: Graph, work: Work, codes: Codes, side: int, count: int
+) -> tuple[int, int, int, int]:
+    """Take single symbols while a sparse set stays tiny, where choosing a scan would cost as much
+    as the step. Give the codes taken, the new side and count, and the cost."""
+    taken, visited = unsigned(0), 0
+    symbols = unsigned(len(graph.pair_first) - 1)
+    while taken < len(codes) and 0 < count <= _FEW and unsigned(signed(codes[taken])) < symbols:
+        count = _scan_members(graph, work, codes[taken], side, count)
+        side, taken, visited = 1 - side, taken + unsigned(1), visited + count
+    return signed(taken), side, count, visited * MEMBER_COST
 
 
 @kernel

@@ -82,6 +82,15 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
+    """The array itself if it has room for `size` rows, or else a copy with zeros to spare."""
+    if size <= len(array):
+        return array
+    larger = np.zeros((2 * size, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
 def starts(keys: Integers, count: int) -> Indices:
     """Where each of `count` groups starts in sorted keys."""
     first = np.zeros(count + 1, np.uint32)
@@ -94,7 +103,8 @@ def starts(keys: Integers, count: int) -> Indices:
 def ranges(low: Integers, high: Integers) -> NDArray[np.intp]:
     """The numbers of all the ranges [low, high), one range after the other."""
     lengths = (high - low).astype(np.intp)
-    return np.repeat(high - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+    shifts = np.repeat(high - np.cumsum(lengths), lengths)
+    return np.asarray(shifts + np.arange(len(shifts)), np.intp)
 
 
 def _sorted_set(
@@ -109,6 +119,8 @@ def _sorted_set(
     for column, bits in ((symbol, symbol_bits), (target, state_bits)):
         keys <<= np.uint64(bits)
         np.bitwise_or(keys, column, out=keys, dtype=np.uint64, casting="unsafe")
+    if (keys[1:] > keys[:-1]).all():  # As in every file that we wrote.
+        return source.astype(np.uint32), symbol.astype(np.uint32), target.astype(np.uint32)
     keys.sort()
     repeated = keys[1:] == keys[:-1]
     if repeated.any():

@@ -72,7 +72,9 @@ def _numbered_already(machine: Machine) -> bool:
 def write(machine: Machine) -> Iterator[str]:
     lost.refuse_names(machine.observable, re.compile("[\n\r]").search, "it holds a line break")
     states = machine.states
-    numbers = dict(zip(states, states if _numbered_already(machine) else range(len(states)), strict=True))
+    numbers = dict(
+        zip(states, states if _numbered_already(machine) else range(len(states)), strict=True)
+    )
     labels = {name: name if name in _SILENT else "i" for name in machine.unobservable}
     initial = numbers[(machine.initial or states)[0]] if states else 0
     yield f"des ({initial}, {len(machine.transitions)}, {len(states)})"

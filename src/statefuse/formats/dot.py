@@ -148,17 +148,21 @@ def _hide(pattern: str, text: str) -> str:
 
 
 def write(machine: Machine) -> Iterator[str]:
-    ids = {name: '"' + _hide(f"^(?={_START})_", _escaped(name)) + '"' for name in machine.states}
+    reserved = f"^(?={_START})_|^%"  # Graphviz takes a leading % for a nameless node.
+    ids = {name: '"' + _hide(reserved, _escaped(name)) + '"' for name in machine.states}
     labels = {
         name: 'label="' + _hide(r"^ | $| (?=/)|(?<=/) |:(?=\s*[0-9.,])", _escaped(name)) + '"'
         for name in machine.symbols
     }
     for name in machine.unobservable:
         labels[name] += ", style=dashed"
-    extras = {key: value for key, value in native.description(machine).items() if key in _EXTRA_KEYS}
+    extras = {
+        key: value for key, value in native.description(machine).items() if key in _EXTRA_KEYS
+    }
     marked = set(machine.marked)
     yield "digraph machine {"
     yield f'  {_EXTRAS}="{_escaped(json.dumps(extras))}";'
+    yield '  node [label="\\N"];'  # Else pygraphviz takes the start markers' blank as default.
     for name, text in ids.items():
         yield f"  {text}{' [shape=doublecircle]' if name in marked else ''};"
     for source, symbol, target in machine.transitions:

@@ -41,7 +41,9 @@ def parse(text: str) -> list[Section | Token]:
     for match in _TOKEN.finditer(text):
         kind, whole = match.lastgroup, match[0]
         if kind in ("bare", "quoted"):
-            stack[-1].items.append(Token(whole if kind == "bare" else whole[1:-1], kind == "bare", line))
+            stack[-1].items.append(
+                Token(whole if kind == "bare" else whole[1:-1], kind == "bare", line)
+            )
             continue
         if kind == "bad":
             raise InputError(f"a quote or a tag is never closed: {quoted(whole)}", line=line)

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..finite.transitions import Codes, Words
-from ..jit import kernel, trailing_zeros, unsigned
+from ..intrinsics import trailing_zeros
+from ..jit import kernel, signed, unsigned
 
 _SLOTS = 1 << 19
 _POOL_WORDS = 1 << 21
@@ -85,7 +86,7 @@ def _scan(
         while True:
             entry = unsigned(slots[slot])
             if not entry:
-                return np.int64(at), done, np.int64(slot)
+                return signed(at), done, signed(slot)
             # Both lines end in their only line feed, so no length is needed.
             known, mine = entry + one, at
             while mine < end and pool[known] == words[mine]:
@@ -96,4 +97,4 @@ def _scan(
         codes[unsigned(done)] = np.int32(pool[entry])
         done += 1
         at = end + (trailing_zeros(feeds) >> unsigned(3)) + one
-    return np.int64(at), done, 0
+    return signed(at), done, 0

@@ -10,11 +10,15 @@ from ..finite.machine import Machine
 from ..names import listed, quoted
 
 
-def refuse_names(names: Iterable[str], unfit: Callable[[str], object], why: str, better: str = "json") -> None:
+def refuse_names(
+    names: Iterable[str], unfit: Callable[[str], object], why: str, better: str = "json"
+) -> None:
     """Writing a changed name could merge it with another, so such a file is not written."""
     for name in names:
         if unfit(name):
-            raise InputError(f"cannot write the name {quoted(name)}: {why}; use the {better} format")
+            raise InputError(
+                f"cannot write the name {quoted(name)}: {why}; use the {better} format"
+            )
 
 
 def has_own_channels(machine: Machine) -> bool:
@@ -40,7 +44,9 @@ def of_control(machine: Machine) -> Iterator[str]:
 def of_unused_symbols(machine: Machine) -> Iterator[str]:
     used = np.zeros(len(machine.symbols), np.bool_)
     used[machine._edges.symbol] = True
-    yield from of("symbols on no transition", tuple(machine.symbols[i] for i in np.flatnonzero(~used)))
+    yield from of(
+        "symbols on no transition", tuple(machine.symbols[i] for i in np.flatnonzero(~used))
+    )
 
 
 def of_all_but_one_initial(machine: Machine) -> Iterator[str]:

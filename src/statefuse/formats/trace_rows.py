@@ -34,7 +34,11 @@ class Meanings:
         self._symbols = observations.machine._symbols
         roles: dict[str, Sequence[str]] = {f"channel {c}": [header_key(c)] for c in self.channels}
         taken = set(map(header_key, self.channels))
-        for role, keys in ("symbol", _SYMBOL_KEYS), ("other", _OTHER_SYMBOL_KEYS), ("time", _TIME_KEYS):
+        for role, keys in (
+            ("symbol", _SYMBOL_KEYS),
+            ("other", _OTHER_SYMBOL_KEYS),
+            ("time", _TIME_KEYS),
+        ):
             roles[role] = [key for key in keys if key not in taken]
         self.roles = roles
 

@@ -70,7 +70,9 @@ def _recognise(
     for number, line, rest in _first_lines(pieces, seen):
         header = read_header(line, meanings.roles)
         if meanings.observes(header.columns) and (table or not meanings.is_symbol(line)):
-            return CsvRows(meanings, header, number), itertools.chain([(number + 1, rest())], pieces)
+            return CsvRows(meanings, header, number), itertools.chain(
+                [(number + 1, rest())], pieces
+            )
         if not titles and line.lstrip().startswith("{") and not meanings.is_symbol(line):
             return JsonRows(meanings, False), itertools.chain(seen, pieces)
         try:

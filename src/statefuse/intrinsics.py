@@ -1,0 +1,58 @@
+"""Processor instructions that Numba has no name for, as portable LLVM code."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+LANES = 16
+
+
+def _trailing_zeros(_: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
+
+    return numba.uint64(numba.uint64), build
+
+
+def _count_ones(_: Any, word: Any) -> Any:
+    return numba.int64(numba.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+def _matches(_: Any, values: Any, start: Any, wanted: Any) -> Any:
+    """Bit i tells whether the 32-bit `values[start + i] == wanted`, for `LANES` values at once."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        lane = ir.IntType(32)
+        vector = ir.VectorType(lane, LANES)
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        one = builder.insert_element(vector(None), arguments[2], lane(0))
+        same = builder.icmp_unsigned(
+            "==", builder.load(address, align=4), builder.shuffle_vector(one, one, vector(None))
+        )
+        return builder.zext(builder.bitcast(same, ir.IntType(LANES)), ir.IntType(64))
+
+    return numba.uint64(values, numba.uint64, numba.uint32), build
+
+
+def _prefetch(_: Any, values: Any, index: Any) -> Any:
+    """Ask for `values[index]` ahead of its use. An index out of range is harmless."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        builder.call(hint, [address, flag(0), flag(3), flag(1)])  # To read; keep close; data.
+
+    return numba.void(values, numba.uint64), build
+
+
+prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
+matches = cast(Callable[[Any, int, int], int], intrinsic(_matches))
+trailing_zeros = cast(Callable[[Any], int], intrinsic(_trailing_zeros))
+count_ones = cast(Callable[[Any], int], intrinsic(_count_ones))

@@ -1,0 +1,45 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from statefuse import cli as command_line
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+
+    def run(*arguments):
+        status = command_line.run([str(argument) for argument in arguments])
+        return Result(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Make a file from text, bytes or JSON data."""
+
+    def make(name, content):
+        if not isinstance(content, str | bytes):
+            content = json.dumps(content, indent=1)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return make

@@ -1,0 +1,99 @@
+"""The definitions, written as plainly as possible. Nothing here imports statefuse."""
+
+from dataclasses import dataclass, field
+
+GAP = ...
+
+
+@dataclass
+class Model:
+    states: list
+    transitions: list
+    initial: list = field(default_factory=list)
+    unobservable: list = field(default_factory=list)
+    symbols: list = field(default_factory=list)
+
+    @classmethod
+    def of(cls, machine):
+        parts = ("states", "transitions", "initial", "unobservable", "symbols")
+        return cls(*(list(getattr(machine, part)) for part in parts))
+
+    @property
+    def observable(self):
+        return [symbol for symbol in self.symbols if symbol not in self.unobservable]
+
+    def successors(self, states, symbols):
+        return {y for x, a, y in self.transitions if x in states and a in symbols}
+
+    def enabled(self, states, symbols):
+        return {x for x, a, _ in self.transitions if x in states and a in symbols}
+
+    def close(self, states, silent):
+        states = set(states)
+        while not (more := self.successors(states, silent)) <= states:
+            states |= more
+        return states
+
+
+class Observer:
+    """A node, or without labels the monolith. It is shown full observations and takes its view."""
+
+    def __init__(self, model, labels=None, start="any", window=None):
+        self.model, self.window = model, window
+        self.labels = labels if labels is not None else {s: s for s in model.observable}
+        unnoticed = {symbol for symbol in model.observable if self.labels[symbol] is None}
+        self.silent = unnoticed | set(model.unobservable)
+        self.states = model.close(model.states if start == "any" else model.initial, self.silent)
+        self.history = []
+
+    def view(self, observation):
+        if observation is GAP:
+            return GAP
+        if observation is None:
+            observation = self.model.observable
+        symbols = [observation] if isinstance(observation, str) else observation
+        return {self.labels[symbol] for symbol in symbols}
+
+    def move(self, states, seen):
+        model = self.model
+        if seen is GAP:
+            return (model.close(states, set(model.symbols)),) * 2
+        symbols = {s for s in model.observable if self.labels[s] in seen - {None}}
+        estimate = model.enabled(states, symbols)
+        prediction = model.close(model.successors(states, symbols), self.silent)
+        return (set(states), prediction | states) if None in seen else (estimate, prediction)
+
+    def update(self, observation):
+        seen = self.view(observation)
+        if seen == {None}:
+            return set(self.states), set(self.states)
+        self.history.append(seen)
+        if self.window is not None and len(self.history) > self.window:
+            self.states = set(self.model.states)
+            for earlier in self.history[-self.window : -1]:
+                _, self.states = self.move(self.states, earlier)
+        estimate, self.states = self.move(self.states, seen)
+        return estimate, self.states
+
+
+def fuse(sets, wrong=0):
+    return {x for x in set().union(*sets) if sum(x in s for s in sets) >= len(sets) - wrong}
+
+
+def ahead(model, states, horizon):
+    for _ in range(horizon):
+        states = model.close(model.successors(states, model.observable), model.unobservable)
+    return states
+
+
+def run(model, trace, labels=None, **options):
+    observer = Observer(model, labels, **options)
+    return [observer.update(observation) for observation in trace]
+
+
+def fused_run(model, trace, nodes, wrong=0, **options):
+    runs = [run(model, trace, labels, **options) for labels in nodes]
+    return [
+        tuple(fuse(sets, wrong) for sets in zip(*steps, strict=True))
+        for steps in zip(*runs, strict=True)
+    ]
