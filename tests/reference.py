@@ -97,3 +97,35 @@ def fused_run(model, trace, nodes, wrong=0, **options):
         tuple(fuse(sets, wrong) for sets in zip(*steps, strict=True))
         for steps in zip(*runs, strict=True)
     ]
+
+
+def shortest_fault(model, nodes, start="any", feasible=False, visited=None):
+    """A shortest string after which fusion differs from the monolith, or None if there is none."""
+    observers = [Observer(model, labels, start) for labels in (None, *nodes)]
+    leaving = {state: [] for state in model.states}
+    for source, symbol, target in model.transitions:
+        leaving[source].append((symbol, target))
+
+    def move(observer, states, label):
+        if label is None:
+            return states, states
+        moves = [(x, y) for x in states for a, y in leaving[x] if observer.labels.get(a) == label]
+        reached = {y for _, y in moves}
+        closed = model.close(reached, observer.silent) if observer.silent else reached
+        return {x for x, _ in moves}, frozenset(closed)
+
+    root = tuple(frozenset(observer.states) for observer in observers)
+    seen, queue = {root} if visited is None else visited, [(root, [])]
+    for sets, word in queue:
+        for symbol in model.observable:
+            steps = [move(o, s, o.labels[symbol]) for o, s in zip(observers, sets, strict=True)]
+            estimates, predictions = zip(*steps, strict=True)
+            if feasible and not estimates[0]:
+                continue
+            for whole, first, *others in (estimates, predictions):
+                if first.intersection(*others) != whole:
+                    return [*word, symbol]
+            if predictions not in seen:
+                seen.add(predictions)
+                queue.append((predictions, [*word, symbol]))
+    return None

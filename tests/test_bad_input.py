@@ -17,7 +17,7 @@ SIDE = " ".join(map(str, range(3000)))
 
 BAD_MODELS = [
     ("json", "", 1, "empty"),
-    ("json", '{"transitions": [\n["a", "x", "b"],\n]}', 3, "not valid JSON"),
+    ("json", '{"transitions": [\n["a", "x", "b"],\n]}', 3, "no comma after the last"),
     ("json", '{"transitions": [\n["a", "x", "b"],\n["a", "x"]]}', 3, "three names"),
     ("json", '{"transitions": [],\n"initail": []}', 2, "the nearest is 'initial'"),
     ("json", '{"states": ["on"],\n"transitions": [],\n"initial": [\n"On"]}', 4, "nearest is 'on'"),
@@ -34,6 +34,7 @@ BAD_MODELS = [
     ("csv", 'source,symbol,target\na,"x,b\nb,y,a\n', 2, "never closed"),
     ("csv", "source,input,output,target\na,x/y,z,a\na,x,y/z,a\n", 3, "two different pairs"),
     ("csv", b"source,symbol,target\n\x81,x,y\n", 2, "--encoding"),
+    ("csv", "source,symbol,target\né,x,é".encode() + b"\xe9", 2, "neither UTF-8 nor"),
     ("csv", b"source,symbol,target\na\0\0\0", 2, "not text"),
     ("dot", "digraph {\na -> b\n}", 2, "has no label"),
     ("dot", "digraph {\na -> b [label=x/y]\n}", 2, "needs quotes"),
@@ -111,11 +112,13 @@ def test_bad_sensors(node, line, cause, cli, write):
         ("t.csv", "time,what\n0,open/dry\n", 0, 1, "expected a header"),
         ("t.csv", "time,symbol\n0,5,open/dry\n", 0, 2, "3 cells"),
         ("t.jsonl", '"open/dry"\n{"symbol": \n', 1, 2, "not valid JSON"),
+        ("t.csv", "time,symbol\n[s],\n0,open/dry\n", 0, 2, "not a time"),
+        ("t.csv", "0,open,dry\ntime,input,output\n5,start,flow\n", 0, 1, "above the header"),
         ("t.jsonl", '{"symbol": true}\n', 0, 1, "not true"),
         ("t.json", '["open/dry", "start/flow"]\n', 0, 1, "one observation a line"),
-        ("t.xlsx", b"PK\x03\x04", 0, None, "save it as CSV"),
+        ("t.xlsx", b"PK\x03\x04", 0, None, "saved as CSV"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_bad_traces_keep_the_rows_before(name, text, rows, line, cause, cli, write):
     path = write(name, text)

@@ -214,3 +214,23 @@ def test_a_terminal_gets_a_table_and_long_work_a_progress_bar():
     os.close(terminal)
     assert "[red]Working" in text
     assert "{stuck_on}" in text
+
+
+def test_the_table_of_nodes_fits_a_narrow_terminal(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    result = cli("estimate", PUMP, LOG, "--sensors", SENSORS, "--horizon", 1, "--format", "table")
+    assert max(map(len, result.out.splitlines())) <= 80
+    assert result.out.count("  flow_switch  {") == 6
+
+
+def test_an_empty_fused_prediction_is_not_passed_over(cli, write):
+    result = cli("estimate", PUMP, write("t.csv", "input,output\nstop,flow"), "--sensors", SENSORS)
+    assert "share no state" in result.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+@pytest.mark.parametrize("closing", ["<&-", ">&-"])
+def test_a_closed_stream_is_bad_input(closing):
+    command = ["sh", "-c", f'"$@" {closing}', "sh", *COMMAND, "info", "-"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)

@@ -257,3 +257,29 @@ def test_a_wrong_aut_header_is_only_a_warning(write, recwarn):
     machine = sf.load(write("m.aut", "des (0, 9999999999, 1)\n(0, tau, 2)\n"))
     assert (machine.states, machine.unobservable) == (("0", "1", "2"), ("tau",))
     assert len(recwarn) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "warning"),
+    [
+        ("m.csv", "a,x,b\nsource,symbol,target\n", "line 1: skipped as a title"),
+        ("m.csv", "source,symbol,target\nsource,symbol,target\n", "line 2: this row repeats"),
+        ("m.dot", "digraph { node [shape=point]\na -> b [label=x] }", "line 2: 'a' is invisible"),
+    ],
+)
+def test_what_may_be_a_lost_transition_is_warned_of(name, text, warning, write):
+    with pytest.warns(sf.StatefuseWarning, match=warning):
+        sf.load(write(name, text))
+
+
+@pytest.mark.parametrize(
+    ("labels", "symbols"),
+    [
+        (["led:1", "led:0"], ("led:1", "led:0")),
+        (["a:0.25", "a:7.5e-1"], ("a",)),
+        (["x / 1\\ny / 2\\l", "z/3"], ("x/1", "y/2", "z/3")),
+    ],
+)
+def test_dot_labels(labels, symbols, write):
+    edges = "".join(f'a -> a [label="{label}"]; ' for label in labels)
+    assert sf.load(write("m.dot", f"digraph {{ {edges} }}")).symbols == symbols

@@ -59,6 +59,10 @@ def test_sets_of_symbols_and_missing_channels(cli, write):
         ("start/?", ["idle", "primed", "stuck_off"], ["blocked", "pumping", "stuck_on"])
     ]
     assert "no column for 'output'" in result.err
+    assert sets(cli("estimate", PUMP, write("again.jsonl", result.out))) == sets(result)
+    slip = cli("estimate", PUMP, write("t.jsonl", '{"input": "start", "ouput": "dry"}'))
+    assert "no key for 'output', so that is unknown; ignoring 'ouput'" in slip.err
+    assert cli("estimate", PUMP, EXAMPLES / "pump.csv", "--unobservable", "open/dry").status == 2
 
 
 def test_times_are_carried_with_all_their_digits(cli, write):
@@ -80,13 +84,19 @@ def test_times_are_carried_with_all_their_digits(cli, write):
 
 @pytest.mark.parametrize("format", [None, "csv", "jsonl"])
 def test_simulated_traces_are_read_back_whatever_the_names(format, cli, write):
-    for names in (AWKWARD, [" a", "a", "null", "[]"], ["a\nb", " "], ["symbol"], ['{"symbol": 1}']):
+    for names in (
+        AWKWARD,
+        [" a", "a", "null", "[]"],
+        ["a\nb", " "],
+        ["action", "go"],
+        ['{"symbol": 1}'],
+    ):
         rows = [[str(n), name, str((n + 1) % len(names))] for n, name in enumerate(names)]
         model = write("m.json", {"transitions": rows, "initial": ["0"]})
         log = cli(
             "simulate", model, "--steps", len(names), *(["--format", format] if format else [])
         )
-        path = write(f"trace.{format}", log.out)
+        path = write(f"trace.{format or 'csv'}", log.out)
         assert [row["symbol"] for row in cli("estimate", model, path).rows] == names
 
 

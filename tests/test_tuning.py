@@ -56,7 +56,7 @@ def test_a_long_sparse_run_is_right_under_any_budget(budget):
     for end in (65_537, len(codes)):
         assert steps[end - 1].prediction == final_set(machine, codes[:end]) != set()
     arrays = estimator._engine.cache
-    assert sum(array.nbytes for array in arrays) <= max(budget // 2, 100)
+    assert sum(array.nbytes for array in (arrays.moves, *arrays.sets)) <= max(budget // 2, 100)
     assert bool(arrays.counters[cache.CLEARS]) == bool(budget)
 
 

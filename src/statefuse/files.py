@@ -8,13 +8,20 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from .errors import InputError
+from .names import described
 
 FilePath = str | os.PathLike[str]
+
+
+def check_path(path: object) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the name of a file, not {described(path)}")
 
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once the block has succeeded."""
+    check_path(path)
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as stream:  # A device or a pipe must not be renamed over.

@@ -1,16 +1,21 @@
 """How kernels are compiled. Importing this module imports Numba, so import it late."""
 
 import os
+import time
 import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from . import intrinsics
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 # An unsigned index spares Numba the test for negative ones.
 unsigned = cast(Callable[[Any], int], np.uint64)
 signed = cast(Callable[[Any], int], np.int64)
@@ -23,17 +28,39 @@ def kernel(function: F) -> F:
     otherwise cost an atomic operation for each array in each inner call.
     """
     function.__qualname__ += f"_{_helper_stamp(function):08x}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the package folder nor the user's cache folder is writable.
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inline(function: F) -> F:
     """Compile a helper into the kernels that call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(F, numba.njit(forceinline=True, _nrt=False, **options)(function))
+    return cast(F, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def helper(function: F) -> F:
+    """Compile a large helper once, however many kernels call it."""
+    return cast(F, numba.njit(**_HELPER)(function))
+
+
+class _CompileClock(event.Listener):  # type: ignore[misc]
+    """Adds up the time spent compiling, which happens once and so counts against no budget."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth = 0.0, 0
+
+    def on_start(self, _: object) -> None:
+        self.seconds -= 0 if self._depth else time.monotonic()
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        self.seconds += 0 if self._depth else time.monotonic()
+
+
+compiling = _CompileClock()
+event.register("numba:compile", compiling)
 
 
 def _helper_stamp(function: Callable[..., Any]) -> int:
@@ -45,10 +72,10 @@ def _helper_stamp(function: Callable[..., Any]) -> int:
     queue = [function.__globals__]
     for scope in queue:
         for value in list(scope.values()):
-            helper = getattr(value, "py_func", None)
-            if helper is not None and helper.__code__.co_filename not in seen:
-                seen[helper.__code__.co_filename] = helper.__globals__
-                queue.append(helper.__globals__)
+            called = getattr(value, "py_func", None)
+            if called is not None and called.__code__.co_filename not in seen:
+                seen[called.__code__.co_filename] = called.__globals__
+                queue.append(called.__globals__)
     files = [*seen, __file__, intrinsics.__file__]
     times = [os.stat(file).st_mtime_ns for file in files if os.path.exists(file)]
     return zlib.crc32(repr(times).encode())

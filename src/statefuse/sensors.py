@@ -106,7 +106,7 @@ class Sensors:
     """
 
     def __init__(self, nodes: Iterable[Node]) -> None:
-        self._nodes = tuple(nodes)
+        self._nodes = tuple(nodes) if isinstance(nodes, Iterable) else (nodes,)
         # A reader sets this, so that a misfit with a model can still name its file and line.
         self._place: Callable[[InputError], None] | None = None
         if not self._nodes:
@@ -171,6 +171,12 @@ class Sensors:
 
     def __repr__(self) -> str:
         return f"<Sensors with nodes {', '.join(map(quoted, self.names))}>"
+
+
+def as_sensors(value: object) -> Sensors:
+    if not isinstance(value, Sensors):
+        raise InputError(f"expected Sensors, as load_sensors gives, not {described(value)}")
+    return value
 
 
 def _checked(mapping: object, what: str, check: Callable[[object], Any]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def convert(
         raise unknown("format", to, models.FORMATS)
     if out == "-" and to == "npz":
         raise InputError("an .npz archive needs a file name")
-    check_output(out, model)
+    check_output(None if out == "-" else out, model)
     machine = load_model(model, unobservable, encoding)
     if out == "-":
         print_lines(models.lines(machine, to or "json"))

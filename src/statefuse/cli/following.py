@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-from ..errors import placed
+from ..errors import placed, warn
 from ..estimation.estimators import Estimator
 from ..estimation.step import Step
 from ..formats.traces import Block
@@ -12,6 +12,7 @@ from .console import say
 from .rows import Rows
 
 _EXPLAINED = 20
+_ALREADY = "none, so the trace went wrong earlier"
 
 
 class Follower:
@@ -43,8 +44,14 @@ class Follower:
                 index += 1
             t += len(codes)
             sys.stdout.flush()
-        if only_last and last:
+        if last is None:
+            warn("the trace holds no observations", self._file)
+        elif only_last:
             self._rows.write(*last)
+        if last and last[-1].estimate and not last[-1].prediction:
+            warn(
+                "the nodes' last predictions share no state, so the trace is impossible", self._file
+            )
         if self.violations > _EXPLAINED:
             say(f"{self.violations:,} steps were impossible; the first {_EXPLAINED} are above")
 
@@ -53,10 +60,11 @@ class Follower:
         if self.violations > _EXPLAINED:
             return
         symbol = self._estimator._observations.spelled(code)
-        seen = quoted(symbol) if isinstance(symbol, str) else f"each of {listed(symbol)}"
+        seen = quoted(symbol) if isinstance(symbol, str) else f"the set of {listed(symbol)}"
+        states = self._estimator.predict()
         lines = [
             placed(f"impossible: {seen} cannot happen here", self._file, line),
-            f"  states just before: {listed(self._estimator.predict())}",
+            f"  states just before: {listed(states) if states else _ALREADY}",
             f"  could have come:    {listed(self._estimator.expected(), 30)}",
         ]
         if step.nodes:

@@ -50,6 +50,8 @@ def check_inputs(*paths: str | None) -> None:
 
 def check_output(output: str | None, *inputs: str | None) -> None:
     """Refuse to write over a file that the command reads."""
+    if output == "-":
+        raise InputError("this output needs the name of a file, not -")
     if output and os.path.isfile(output):
         for path in inputs:
             if path and os.path.isfile(path) and os.path.samefile(path, output):

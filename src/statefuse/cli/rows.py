@@ -15,8 +15,7 @@ from ..names import shown
 from .layout import length, padded, set_text, terminal_width
 
 _REMEMBERED_BYTES = 8 << 20
-_WIDEST_SYMBOL = 36
-_NARROWEST_SET = 14
+_NARROWEST_SET = 12
 
 Horizon = Callable[[StateSet], StateSet]
 
@@ -108,18 +107,21 @@ def _csv(cells: list[str]) -> str:
 
 
 class TableRows(Rows):
-    """Rows are printed as they come, so widths are fixed from the model beforehand."""
+    """Rows are printed as they come, so widths are fixed from the model beforehand.
+
+    Each node's sets go on a line of their own, under the fused ones.
+    """
 
     def _header(self, first_time: str | None) -> str:
-        machine = self._observations.machine
-        self._time_width = max(length(first_time or "") + 2, 8)
-        symbols = (length(shown(name)) for name in machine.observable[:1000])
-        self._symbol_width = min(max(len("symbol"), *symbols, 0), _WIDEST_SYMBOL)
+        machine, titles = self._observations.machine, self._own_titles()
+        self._time_width = max(length(first_time or "") + 2, 6)
         start = self._start("t", "time")
-        titles = [*(f"{shown(name)} estimate" for name in self._nodes), *self._own_titles()]
+        self._margin = " " * len(start)
+        names = ["symbol", *machine.observable[:1000], *(f"  {name}" for name in self._nodes)]
+        self._symbol_width = min(max(length(shown(name)) for name in names), terminal_width() // 3)
         room = (terminal_width() - len(start) - self._symbol_width) // len(titles) - 2
-        everything = length(set_text(machine.states, max(room, 0)))
-        self._widths = [max(min(room, everything), length(t), _NARROWEST_SET) for t in titles]
+        longest = sum(length(name) + 2 for name in machine.states[: max(room, 0)])
+        self._width = max(min(room, longest), _NARROWEST_SET)
         return start + self._line("symbol", titles)
 
     def _start(self, t: int | str, time: str | None) -> str:
@@ -127,13 +129,17 @@ class TableRows(Rows):
         return f"{t:>4}  {clock}"
 
     def _body(self, symbol: str | list[str], step: Step) -> str:
-        sets = [*(node.estimate for node in step.nodes.values()), *self._own_sets(step).values()]
-        text = shown(symbol if isinstance(symbol, str) else " or ".join(symbol))
-        return self._line(text, list(map(set_text, sets, self._widths)))
+        title = symbol if isinstance(symbol, str) else " or ".join(symbol)
+        lines = [(title, list(self._own_sets(step).values()))]
+        lines += [(f"  {name}", [own.estimate, own.prediction]) for name, own in step.nodes.items()]
+        return self._margin.join(
+            self._line(title, [set_text(states, self._width) for states in sets])
+            for title, sets in lines
+        )
 
-    def _line(self, symbol: str, cells: list[str]) -> str:
-        widths = [self._symbol_width, *self._widths]
-        return "  ".join(map(padded, [symbol, *cells], widths)).rstrip() + "\n"
+    def _line(self, title: str, cells: list[str]) -> str:
+        cells = [padded(cell, self._width) for cell in cells]
+        return "  ".join([padded(shown(title), self._symbol_width), *cells]).rstrip() + "\n"
 
 
 WRITERS: dict[str, type[Rows]] = {"table": TableRows, "jsonl": JsonRows, "csv": CsvRows}

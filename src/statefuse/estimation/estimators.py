@@ -6,13 +6,13 @@ import numpy as np
 
 from ..errors import InputError, whole_number
 from ..finite.engine import Engine
-from ..finite.machine import UNKNOWN, Machine
+from ..finite.machine import UNKNOWN, Machine, as_machine
 from ..finite.observations import Observation
 from ..finite.stateset import StateSet
 from ..finite.transitions import Codes, Integers
 from ..finite.views import views
-from ..names import counted, described
-from ..sensors import Sensors
+from ..names import counted
+from ..sensors import Sensors, as_sensors
 from .fusion import Fused, NodeTracker
 from .memo import Memo
 from .run import Run, until_violation
@@ -60,11 +60,9 @@ class Estimator:
         *,
         cache_bytes: int = _CACHE_BYTES,
     ) -> None:
-        if not isinstance(machine, Machine):
-            raise InputError(f"expected a model, as load gives, not {described(machine)}")
         window = None if window is None else whole_number(window, "window", 1)
         share = whole_number(cache_bytes, "cache_bytes", 0) // self._parts()
-        self._engine = Engine(machine, share // 2)
+        self._engine = Engine(as_machine(machine), share // 2)
         self._observations = self._engine.observations
         self._memo = Memo(self._tracker(window, share), share // 2)
         self._start = start
@@ -107,6 +105,7 @@ class Estimator:
     def run(self, symbols: Iterable[Observation] | Integers) -> Run:
         """Take a whole trace: observations, or the array of codes from `Machine.encode`.
 
+        An array of integers always holds codes, even if the symbols are named by numbers.
         The estimator ends where the same calls of `update` would leave it. If the trace holds an
         unknown name, nothing is taken.
         """
@@ -187,9 +186,7 @@ class DecentralizedEstimator(Estimator):
         wrong: int = 0,
         cache_bytes: int = _CACHE_BYTES,
     ) -> None:
-        if not isinstance(sensors, Sensors):
-            raise InputError(f"expected Sensors, as load_sensors gives, not {described(sensors)}")
-        self._sensors = sensors.without(without)
+        self._sensors = as_sensors(sensors).without(without)
         self._wrong = whole_number(wrong, "wrong", 0)
         if self._wrong >= len(self._sensors):
             nodes = counted(len(self._sensors), "node")

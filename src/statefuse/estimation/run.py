@@ -84,6 +84,8 @@ class Run(Sequence[Step]):
     def __getitem__(self, index: int | slice) -> Step | list[Step]:
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"the run has no step {index}; its length is {len(self)}")
         index = range(len(self))[index]
         # Halving the distance leaves a trail of states, which makes reading backwards cheap too.
         trail = [mark for mark in self._trail[-_TRAIL_LENGTH:] if mark[0] <= index]

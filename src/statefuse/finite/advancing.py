@@ -12,14 +12,13 @@ from .cache import (
     CREDIT,
     HITS,
     MISSES,
-    SETS,
     Cache,
     clear,
     follow,
-    number_of,
     remember,
 )
 from .observations import Groups
+from .pool import members_of, number_of
 from .stepping import MEMBER_COST, step, step_while_few
 from .transitions import Codes, Graph
 from .working import Work, load, store
@@ -45,7 +44,7 @@ def advance(
     code that empties the set, or when it is time for a pause.
     """
     counters, width = cache.counters, len(work.packed)
-    usable = len(cache.pool) >= width
+    usable = len(cache.sets.words) >= width
     side, dense = 0, False
     count = load(work.packed[:length], work.members[0], width)
     at = spent = cost = 0
@@ -53,7 +52,7 @@ def advance(
     while count:
         if usable and not counters[BYPASSED]:
             length = store(work, side, count, dense)
-            number = number_of(cache, work.packed[:length])
+            number = number_of(cache.sets, work.packed[:length])
             if number < 0:
                 clear(cache)
                 previous = -1
@@ -63,10 +62,9 @@ def advance(
             previous, reached = follow(cache, number, codes, at)
             hits, at = reached - at, reached
             if hits:
-                words = cache.pool[cache.first[previous] : cache.first[previous + 1]]
-                count, dense = load(words, work.members[side], width), False
+                count, dense = members_of(cache.sets, previous, work.members[side], width), False
             gain = max(cost, MEMBER_COST * count) - (
-                _FAR_HIT_COST if counters[SETS] > _NEAR_SETS else 0
+                _FAR_HIT_COST if cache.sets.size[0] > _NEAR_SETS else 0
             )
             charge = _MISS_COST + cost // 2 + 20 * length if at < len(codes) else 0
             spent += charge

@@ -272,6 +272,12 @@ class Machine:
         return f"<Machine with {', '.join(map(counted, sizes, ('state', 'symbol', 'transition')))}>"
 
 
+def as_machine(value: object) -> Machine:
+    if not isinstance(value, Machine):
+        raise InputError(f"expected a model, as load gives, not {described(value)}")
+    return value
+
+
 class _TransitionList(Sequence[Transition]):
     """Names transitions as they are asked for, since a machine may have millions."""
 

@@ -129,12 +129,17 @@ class Observations:
             return UNKNOWN
         if reading not in self._readings:
             symbols = set.intersection(*(self.carriers[name][value] for name, value in reading))
+            spelled = "/".join(known.get(channel, "?") for channel in self.carriers)
+            if not symbols and spelled in self.machine._symbols.index:
+                self.machine._code(spelled)  # Refuses it if it is unobservable.
             whole = len(symbols) == 1 and len(reading) == len(self.carriers)
             self._readings[reading] = self.group_code(symbols, reading=None if whole else reading)
         return self._readings[reading]
 
     def _checked(self, array: Codes) -> Codes:
         # Kernels index with these unchecked, so nothing out of range may pass.
+        if hasattr(array, "mask"):
+            array = np.ma.filled(array.astype(np.int64), UNKNOWN)
         if array.ndim != 1:
             raise InputError("an array of codes must have one dimension")
         if len(array):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import whole_number
-from .machine import Machine, Transition
+from .machine import Machine, Transition, as_machine
 from .stateset import start_states, unpack
 from .transitions import Codes, starts
 
@@ -28,7 +28,7 @@ def simulate(
     >>> [target for _, _, target in simulate(lamp, 3, seed=1)]
     ['on', 'off', 'on']
     """
-    steps = whole_number(steps, "steps", 0)
+    machine, steps = as_machine(machine), whole_number(steps, "steps", 0)
     start = start or ("initial" if machine._initial else "any")
     roots = unpack(start_states(machine, start), len(machine.states))
     endless = _endless(machine)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import InputError, under
 from ..files import json_text
-from ..names import described, fresh, listed, unknown
-from ..sensors import Channels, Labels, Node, Sensors
+from ..names import fresh, listed, unknown
+from ..sensors import Channels, Labels, Node, Sensors, as_sensors
 from .machine import Machine
 from .numbering import Numbering
 from .observations import Group
@@ -63,10 +63,8 @@ class View:
 
 
 def views(machine: Machine, sensors: Sensors) -> list[View]:
-    if not isinstance(sensors, Sensors):
-        raise InputError(f"expected Sensors, as load_sensors gives, not {described(sensors)}")
     fitted = []
-    for node in sensors:
+    for node in as_sensors(sensors):
         with sensors._blame(node):
             fitted.append(View(machine, node))
     return fitted

@@ -11,7 +11,7 @@ from ..finite.machine import Machine
 from ..names import listed
 from . import losses as lost
 from .draft import Draft
-from .table import Header, Rows, read_header, row_text
+from .table import Header, Rows, read_header, row_text, split
 from .text import numbered_lines
 
 _ROLES = {
@@ -31,7 +31,7 @@ _NEEDED = ("source", "symbol", "target")
 
 def read(text: str, file: str) -> Machine:
     lines = numbered_lines(text)
-    number, header = _find_header(lines)
+    number, header = _find_header(lines, file)
     rows = Rows(header, number)
     columns = {role: header.columns[role] for role in _ROLES if role in header.columns}
     with Draft() as draft:
@@ -41,6 +41,8 @@ def read(text: str, file: str) -> Machine:
             if cells := rows.feed(number, line):
                 draft.line = rows.line
                 source, *symbol, target = values = [cells[i] for i in columns.values()]
+                if cells == header.names:
+                    warn("this row repeats the header, but is read as a transition", file, number)
                 if not all(values):
                     raise InputError(f"the {list(columns)[values.index('')]} is missing")
                 draft.add(source, draft.pair(*symbol) if len(symbol) > 1 else symbol[0], target)
@@ -48,13 +50,19 @@ def read(text: str, file: str) -> Machine:
         return draft.machine()
 
 
-def _find_header(lines: Iterator[tuple[int, str]]) -> tuple[int, Header]:
+def _find_header(lines: Iterator[tuple[int, str]], file: str) -> tuple[int, Header]:
     best = 1, Header(None, [], {})
     filled = (item for item in lines if item[1].strip())
+    titles: dict[int, str] = {}
     for number, line in itertools.islice(filled, limits.TITLE_LINES):
         header = read_header(line, _ROLES)
         if all(role in header.columns for role in _NEEDED):
+            for above, title in titles.items():
+                cells = dict(enumerate(split(title, header.delimiter) or ()))
+                if all(map(cells.get, header.columns.values())):
+                    warn("skipped as a title, though it looks like a transition", file, above)
             return number, header
+        titles[number] = line
         if len(header.columns) > len(best[1].columns):
             best = number, header
     missing = [role for role in _NEEDED if role not in best[1].columns]

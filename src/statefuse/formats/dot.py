@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..finite.channels import split_at_slash
 from ..finite.machine import Machine
 from ..names import as_names, normal, quoted
 from . import native
@@ -16,8 +17,11 @@ from .jsontext import check_version, fields
 from .jsontext import parse as parse_json
 
 _START = "__start"
-_PROBABILITY = re.compile(r":\s*+(?:[01](?:[.,][0-9]*+)?|[.,][0-9]++|[0-9.]++[eE]-[0-9]++)\s*+$")
+_PROBABILITY = re.compile(
+    r":\s*+(?:[01](?:[.,][0-9]*+)?|[.,][0-9]++|[0-9](?:\.[0-9]*+)?[eE]-[0-9]++)\s*+$"
+)
 _BREAK = re.compile(r"<br\b[^<>]*>", re.IGNORECASE)
+_LINE = re.compile(r"((?:[^\\]|\\[^nlr])*+)(?:\\[nlr]|$)")
 _TAG = re.compile(r"<[^<>]*>")
 _FIELDS = re.compile(r"(?:[^|\\]++|\\.)*+\|(.*)", re.DOTALL)
 # What a drawing cannot show travels in this attribute of the graph, as JSON.
@@ -29,7 +33,7 @@ def read(text: str, file: str) -> Machine:
     graph = parse(text)
     markers = _start_markers(graph)
     edges = [edge for edge in graph.edges if edge.tail not in markers and not _is_layout(edge)]
-    chances = bool(edges) and all(_has_probability(_label(edge.attributes)) for edge in edges)
+    chances = _is_mdp([_label(edge.attributes) for edge in edges])
     with Draft() as draft:
         _read_extras(graph, draft, text)
         outputs = {}
@@ -43,14 +47,18 @@ def read(text: str, file: str) -> Machine:
         for edge in graph.edges:
             if edge.tail in markers and edge.head not in markers:
                 draft.initial.append(_plain(edge.head))
+                if _label(edge.attributes) and not edge.tail.startswith(_START):
+                    cause = f"{quoted(edge.tail)} is invisible, so this edge only marks a start"
+                    warn(f"{cause}; its label is not a symbol", file, edge.line)
         if chances:
             draft.skipped["probabilities"] = None
         most = limits.implied(len(text))
         for edge in edges:
             draft.line = edge.line
             for source, target in _arrows(edge):
-                for symbol in _symbols(edge, outputs[target], chances, draft):
-                    draft.add(_plain(source), symbol, _plain(target))
+                for label in _stacked(_label(edge.attributes)):
+                    for symbol in _symbols(edge, label, outputs[target], chances, draft):
+                        draft.add(_plain(source), symbol, _plain(target))
             limits.check(len(draft), most, "transitions for a file of this size")
         return draft.machine()
 
@@ -98,9 +106,15 @@ def _label(attributes: Attributes) -> str:
     return attributes.get("label") or attributes.get("xlabel", "")
 
 
-def _has_probability(label: str) -> bool:
-    match = _PROBABILITY.search(label)
-    return bool(match and match.start() and not re.match(r":\s*1[.,]0*[1-9]", match[0]))
+def _is_mdp(labels: list[str]) -> bool:
+    """Whether every label ends in a probability. `led:0` and `led:1` are names, not chances."""
+    chances = set()
+    for label in labels:
+        match = _PROBABILITY.search(label)
+        if not match or not match.start():
+            return False
+        chances.add(float(match[0][1:].replace(",", ".")))
+    return bool(chances) and max(chances) <= 1 and not (0 in chances and chances <= {0, 1})
 
 
 def _plain(text: str) -> str:
@@ -117,8 +131,15 @@ def _output(attributes: Attributes, chances: bool) -> str:
     return _plain(label) if chances and label != "\\N" else ""
 
 
-def _symbols(edge: Edge, output: str, chances: bool, draft: Draft) -> list[str]:
-    label = _label(edge.attributes)
+def _stacked(label: str) -> list[str]:
+    """The lines of a label, if each is a transition `in/out` of its own."""
+    if "\\" not in label or isinstance(label, Html):
+        return [label]
+    lines = [line for line in _LINE.findall(label) if line.strip()]
+    return lines if len(lines) > 1 and split_at_slash(lines) else [label]
+
+
+def _symbols(edge: Edge, label: str, output: str, chances: bool, draft: Draft) -> list[str]:
     if isinstance(label, Html):
         before, *after = (_TAG.sub("", part) for part in _BREAK.split(label))
         if not after:

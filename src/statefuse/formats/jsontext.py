@@ -42,6 +42,10 @@ def parse(text: str, first_line: int = 1) -> Any:
         at = min(error.pos, len(text.rstrip()))
         column = at - text.rfind("\n", 0, at)
         cause = f"not valid JSON at column {column}: {error.msg.lower().removesuffix(' at')}"
+        if text.startswith(("]", "}"), at) and text[:at].rstrip().endswith(","):
+            cause += "; JSON allows no comma after the last item"
+        elif text.startswith(("//", "/*", "#"), at):
+            cause += "; JSON allows no comments"
         raise InputError(cause, line=first_line + text.count("\n", 0, at)) from None
     except (_RepeatedKeyError, RecursionError):
         seen = set()

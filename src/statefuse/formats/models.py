@@ -9,8 +9,8 @@ from pathlib import PurePath
 from typing import Protocol, cast
 
 from ..errors import InputError, blame, warn
-from ..files import FilePath, replacing, write_lines
-from ..finite.machine import Machine
+from ..files import FilePath, check_path, replacing, write_lines
+from ..finite.machine import Machine, as_machine
 from ..names import as_names, listed, unknown
 from .text import file_name, opened, read_text
 
@@ -38,6 +38,7 @@ def _module(format: str) -> _TextFormat:
 
 
 def _format_of(path: FilePath, stated: str | None) -> str | None:
+    check_path(path)
     if stated is not None and stated not in FORMATS:
         raise unknown("format", stated, FORMATS)
     return stated or _SUFFIXES.get(PurePath(path).suffix.lower()[1:])
@@ -72,8 +73,6 @@ def load(
                 machine = npz.read(stream if stream.seekable() else io.BytesIO(stream.read()))
         else:
             text = read_text(path, encoding)
-            if not text or text.isspace():
-                raise InputError("the file is empty", line=1)
             guesses = (name for name, start in _OPENINGS.items() if re.match(start, text))
             machine = _module(format or next(guesses, "csv")).read(text, file)
         hidden = as_names(unobservable, "symbol")
@@ -85,7 +84,7 @@ def save(machine: Machine, path: FilePath, *, format: str | None = None) -> None
 
     Each thing that the format cannot hold gives a `StatefuseWarning`.
     """
-    format = _format_of(path, format)
+    format, machine = _format_of(path, format), as_machine(machine)
     if format is None:
         endings = ", ".join(f".{name}" for name in FORMATS)
         raise InputError(f"the name must end in one of {endings}", os.fspath(path))

@@ -76,6 +76,7 @@ class Rows:
     def __init__(self, header: Header, line: int) -> None:
         self._header = header
         self._open: list[str] = []
+        self._top = line
         self.line = line  # Where the latest row began.
         keys = [header_key(name) for name in header.names]
         for column in header.columns.values():
@@ -100,7 +101,7 @@ class Rows:
         width = len(self._header.names)
         if len(cells) != width:
             if any(cells[width:]):
-                cause = f"{len(cells)} cells under a header of {width}"
+                cause = f"{len(cells)} cells, but the header in line {self._top} has {width}"
                 advice = f"put quotes around a cell that holds {self._header.delimiter!r}"
                 raise InputError(f"{cause}; {advice}", line=self.line)
             cells += [""] * (width - len(cells))

@@ -5,7 +5,6 @@ Whatever the file's encoding and line ends, readers get UTF-8 with a line feed a
 
 import codecs
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
@@ -14,7 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, blame, warn
-from ..files import FilePath, reason
+from ..files import FilePath, check_path, reason
 from ..names import quoted
 
 _CHUNK_BYTES = 1 << 18
@@ -26,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "this is a zip archive or a spreadsheet, not text; save it as CSV",
+    b"PK\x03\x04": "this is a zip archive, not text; a model needs the ending .npz, and a spreadsheet must be saved as CSV",
     b"\xd0\xcf\x11\xe0": "this is an office document, not text; save it as CSV",
     b"\x1f\x8b": "this file is compressed; unpack it first",
 }
@@ -34,6 +33,7 @@ _NOT_TEXT = {
 
 def file_name(path: FilePath) -> str:
     """How messages call a file."""
+    check_path(path)
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
 
 
@@ -42,7 +42,7 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
     """Open a file, or standard input for `-`. Input errors inside the block name it."""
     with blame(file_name(path)):
         try:
-            source = sys.stdin.fileno() if os.fspath(path) == "-" else path
+            source = 0 if os.fspath(path) == "-" else path
             # Unbuffered, so that a read from a pipe gives what has come instead of waiting.
             stream = open(source, "rb", buffering=0, closefd=source is path)  # noqa: SIM115
         except OSError as error:
@@ -57,6 +57,8 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
         for _, chunk in chunks(stream, file_name(path), encoding, limits.TEXT_BYTES):
             whole += chunk
             limits.check(len(whole), limits.TEXT_BYTES, "bytes of text")
+        if not whole or whole.isspace():
+            raise InputError("the file is empty", line=1)
         return whole.decode()
 
 
@@ -151,11 +153,12 @@ def _as_utf8(chunk: bytes, first: int) -> tuple[bytes, int | None]:
     for offset, line in enumerate(lines):
         if not _is_utf8(line):
             guessed = guessed or first + offset
-            try:
-                lines[offset] = line.decode("cp1252").encode()
-            except UnicodeDecodeError:
+            text = line.decode("cp1252", "replace")
+            # A stray byte among UTF-8 must not garble the names beside it into new ones.
+            if "\ufffd" in text or not line.decode(errors="ignore").isascii():
                 cause = "this is neither UTF-8 nor Windows-1252; name the code page with --encoding"
-                raise InputError(cause, line=first + offset) from None
+                raise InputError(cause, line=first + offset)
+            lines[offset] = text.encode()
     return b"\n".join(lines), guessed
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError, warn
 from ..finite.machine import GAP, UNKNOWN
 from ..finite.observations import Observations
-from ..names import listed, normal
+from ..names import listed, normal, quoted
 from .jsontext import Number, parse
 from .table import Header, Rows, header_key, split
 
@@ -56,6 +56,9 @@ class Meanings:
             return UNKNOWN
         if plain in ("...", "…"):
             return GAP
+        parts = [part.strip() for part in plain.split("/", len(self.channels) - 1)]
+        if "?" in parts and len(parts) == len(self.channels):
+            return self.observations.code(dict(zip(self.channels, parts, strict=True)))
         if plain.startswith("["):
             names = None
             with suppress(InputError):
@@ -91,7 +94,7 @@ class CsvRows:
     def __init__(self, meanings: Meanings, header: Header, line: int) -> None:
         self._meanings = meanings
         self._rows = Rows(header, line)
-        self._commas = header.delimiter == ","
+        self._delimiter = header.delimiter
         self._time = header.columns.get("time")
         self.timed = self._time is not None
         symbol, channels = meanings.columns(header.columns)
@@ -99,11 +102,24 @@ class CsvRows:
         self._columns = [*channels.values(), *([] if symbol is None else [symbol])]
         self._code = lru_cache(_REMEMBERED)(self._work_out)
         if symbol is None and (missing := [c for c in meanings.channels if c not in channels]):
-            warn(f"no column for {listed(missing)}, so it is unknown", meanings.file, line)
+            read = (self._time, *self._columns)
+            unread = [name for i, name in enumerate(header.names) if name and i not in read]
+            warn(_missing("column", missing, unread), meanings.file, line)
 
     @property
     def line(self) -> int:
         return self._rows.line
+
+    def refuse_rows_among(self, titles: Mapping[int, str]) -> None:
+        """Observations above the header, as in joined logs, must not vanish as a title."""
+        for number, line in titles.items():
+            cells, code = split(line, self._delimiter) or [], UNKNOWN
+            with suppress(InputError, IndexError):
+                code = self._code(*[cells[column] for column in self._columns])
+            if code != UNKNOWN:
+                raise InputError(
+                    f"an observation above the header of line {self.line}", line=number
+                )
 
     def _work_out(self, *cells: str) -> int:
         if len(cells) > len(self._channels) and (cells[-1] or not self._channels):
@@ -118,8 +134,13 @@ class CsvRows:
         cells = self._rows.feed(number, line)
         if cells is None:
             return None
-        code = self._code(*[cells[column] for column in self._columns])
-        return code, None if self._time is None else _time(cells[self._time], self._commas)
+        observed = [cells[column] for column in self._columns]
+        time = None if self._time is None else _time(cells[self._time], self._delimiter == ",")
+        # Taking a row of units or a footer for an unknown step would shift every later set.
+        if time and not any(observed) and not re.search(r"\d", time):
+            cause = f"{quoted(time)} is not a time, and the row holds no observation"
+            raise InputError(f"{cause}; remove it, or write ? for an unknown step")
+        return self._code(*observed), time
 
     def finish(self) -> None:
         self._rows.finish()
@@ -142,9 +163,9 @@ class JsonRows:
                 found[role] = plain[option]
         symbol, channels = self._meanings.columns(found)
         unread = [key for key in keys if key not in found.values()]
-        if unread and symbol is None and not channels and not self._warned:
-            cause = f"no key for a symbol or channel among {listed(unread)}, so it is unknown"
-            warn(cause, self._meanings.file, self.line)
+        missing = [c for c in self._meanings.channels or ["symbol"] if c not in channels]
+        if unread and missing and symbol is None and not self._warned:
+            warn(_missing("key", missing, unread), self._meanings.file, self.line)
             self._warned = True
         self.timed |= "time" in found
         return symbol, channels, found.get("time")
@@ -171,6 +192,11 @@ class JsonRows:
 
     def finish(self) -> None:
         """No row spans lines."""
+
+
+def _missing(kind: str, missing: list[str], unread: list[str]) -> str:
+    ignored = f"; ignoring {listed(unread)}" if unread else ""
+    return f"no {kind} for {listed(missing)}, so that is unknown{ignored}"
 
 
 def _time(text: str, commas_separate: bool) -> str | None:

@@ -1,16 +1,19 @@
 """Reading a trace as it comes, in blocks of codes."""
 
+import io
 import itertools
 import os
 import stat
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files import FilePath
 from ..finite.observations import Observations
 from ..finite.transitions import Codes
@@ -20,6 +23,8 @@ from .lines import LineTable
 from .table import read_header
 from .text import chunks, file_name, numbered_lines, opened
 from .trace_rows import BLANK, CsvRows, JsonRows, Meanings
+
+_PATIENCE_SECONDS = 2.0
 
 Chunks = Iterator[tuple[int, bytes]]
 
@@ -66,26 +71,39 @@ def _recognise(
         return JsonRows(meanings, suffix == ".json"), pieces
     table = suffix in (".csv", ".tsv")
     seen: list[tuple[int, bytes]] = []
-    titles: list[int] = []
-    for number, line, rest in _first_lines(pieces, seen):
-        header = read_header(line, meanings.roles)
-        if meanings.observes(header.columns) and (table or not meanings.is_symbol(line)):
-            return CsvRows(meanings, header, number), itertools.chain(
-                [(number + 1, rest())], pieces
-            )
-        if not titles and line.lstrip().startswith("{") and not meanings.is_symbol(line):
-            return JsonRows(meanings, False), itertools.chain(seen, pieces)
-        try:
-            meanings.line(line)
-        except InputError:
-            titles.append(number)
-        else:
-            return None, itertools.chain(seen, pieces)
-        if len(titles) > limits.TITLE_LINES:
-            break
+    titles: dict[int, str] = {}
+    with ExitStack() as stack:
+        for number, line, rest in _first_lines(pieces, seen):
+            header = read_header(line, meanings.roles)
+            own = meanings.is_symbol(line) and not (table and line == "symbol")
+            if meanings.observes(header.columns) and not own:
+                rows = CsvRows(meanings, header, number)
+                rows.refuse_rows_among(titles)
+                return rows, itertools.chain([(number + 1, rest())], pieces)
+            if not titles and line.lstrip().startswith("{") and not own:
+                return JsonRows(meanings, False), itertools.chain(seen, pieces)
+            try:
+                meanings.line(line)
+            except InputError as error:
+                if (
+                    not titles
+                ):  # On a live input, a slip in the first line must not look like a hang.
+                    note = (
+                        f"{error.cause}; waiting to see if this is a title",
+                        meanings.file,
+                        number,
+                    )
+                    timer = threading.Timer(_PATIENCE_SECONDS, warn, note)
+                    stack.callback(timer.cancel)
+                    timer.start()
+                titles[number] = line
+            else:
+                return None, itertools.chain(seen, pieces)
+            if len(titles) > limits.TITLE_LINES:
+                break
     if titles and table:
         other = f", or the columns {listed(meanings.channels)}" if meanings.channels else ""
-        raise InputError(f"expected a header with the column 'symbol'{other}", line=titles[0])
+        raise InputError(f"expected a header with the column 'symbol'{other}", line=min(titles))
     return None, itertools.chain(seen, pieces)
 
 
@@ -95,13 +113,10 @@ def _first_lines(
     """Yield each filled line, with a way to get the rest of its chunk. Keep the chunks read."""
     for first, chunk in pieces:
         seen.append((first, chunk))
-        at, number = 0, first
-        while at < len(chunk):
-            line = chunk[at : chunk.index(b"\n", at)]
-            at += len(line) + 1
-            if line.strip(b",; \t"):
-                yield number, line.decode(), lambda: chunk[at:]  # noqa: B023
-            number += 1
+        lines = io.BytesIO(chunk)
+        for number, line in enumerate(lines, first):
+            if line.strip(b",; \t\n"):
+                yield number, line[:-1].decode(), lines.read
 
 
 def _text_blocks(pieces: Chunks, meanings: Meanings) -> Iterator[Block]:

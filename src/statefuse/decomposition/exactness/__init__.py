@@ -1,0 +1,1 @@
+"""Deciding whether fusion loses anything."""

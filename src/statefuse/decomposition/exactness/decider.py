@@ -1,0 +1,211 @@
+"""Deciding exactness by three searches that take turns. Each is complete, given the room."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...finite.machine import Machine
+from ...finite.stateset import start_states, unpack, width
+from ...finite.transitions import Codes, Transitions, starts
+from ..budget import Budget
+from . import frontier as queue
+from .frontier import Question, new_frontier
+from .paths import new_paths, search_paths
+from .subsets import SILENT, Subsets, new_subsets
+from .tuples import search_tuples
+
+Word = tuple[int, ...]
+METHODS = ("forward", "backward", "tuples")
+
+_TURN = 1 << 19  # Costs are in about nanoseconds.
+_LONGEST_TURN = 1 << 25
+_FIRST_BYTES = 1 << 16
+_GROWTH = 4
+
+
+@dataclass
+class Outcome:
+    exact: bool | None
+    words: list[Word] = field(default_factory=list)  # Shortest strings that show a fault.
+    lacking: str = ""  # If undecided: "time" or "memory".
+    cost: int = 0
+
+
+class Decider:
+    """Answers many questions about one machine, and keeps what carries over between them."""
+
+    def __init__(self, machine: Machine, start: str, feasible: bool, memory: int) -> None:
+        self.edges = machine._edges
+        self.start = unpack(start_states(machine, start), self.edges.states).copy()
+        self.feasible = feasible
+        self.own_labels: Codes = np.where(
+            self.edges.silent, SILENT, np.arange(self.edges.symbols)
+        ).astype(np.int32)[np.newaxis]
+        self.observable = np.flatnonzero(self.edges.silent == 0).astype(np.uint32)
+        self.memory = memory
+        self.methods = {name: _Method(self, name) for name in METHODS}
+
+    @cached_property
+    def reversed(self) -> Transitions:
+        edges = self.edges
+        return Transitions(edges.target, edges.symbol, edges.sources(), edges.states, edges.silent)
+
+    @cached_property
+    def _sources(self) -> NDArray[np.uint32]:
+        return self.edges.sources()
+
+    def decide(
+        self, labels: Codes, budget: Budget, faults: int = 1, deepest: int = 1 << 30
+    ) -> Outcome:
+        """`labels` has a row for each node. Faults longer than `deepest` are not looked for."""
+        edges = self.edges
+        if not edges.states or not len(self.observable) or deepest < 1:
+            return Outcome(True)
+        if 4 * edges.states * edges.symbols > self.memory:
+            return Outcome(None, lacking="memory")
+        labels = np.ascontiguousarray(labels if len(labels) > 1 else labels[[0, 0]], np.int32)
+        question, words = self._question(labels, deepest)
+        if words:
+            return Outcome(False, words[:faults], cost=question.ghosts.size)
+        runs = {
+            name: _Run(method, question, labels, faults) for name, method in self.methods.items()
+        }
+        turn, spent = _TURN, 0
+        while runs:
+            # The method that has lately won goes first, and for longer.
+            for name in sorted(runs, key=lambda name: -self.methods[name].share):
+                run, method = runs[name], self.methods[name]
+                spent -= run.cost
+                status = run.advance(int(min(turn * method.share, _LONGEST_TURN)))
+                spent += run.cost
+                words = queue.words(run.frontier, name == "backward")
+                # Backward, feasibility is unknown: a proof counts, but a fault may not.
+                if words and name == "backward" and self.feasible:
+                    del runs[name]
+                elif words or status == queue.FINISHED:
+                    for other in self.methods.values():
+                        other.share = 0.9 * other.share + (0.4 if other is method else 0.01)
+                    return Outcome(not words, words, cost=spent)
+                elif status != queue.PAUSED:
+                    del runs[name]
+                if not budget:
+                    return Outcome(None, lacking="time", cost=spent)
+            turn = min(2 * turn, 16 * _LONGEST_TURN)
+        return Outcome(None, lacking="memory", cost=spent)
+
+    def _question(self, labels: Codes, deepest: int) -> tuple[Question, list[Word]]:
+        """The question, and the symbols that give a false estimate at the very first step."""
+        edges, symbols = self.edges, self.edges.symbols
+        seen = np.where(labels == SILENT, symbols, labels).astype(np.int32)
+        accepted = np.repeat((edges.silent == 0)[np.newaxis], edges.states, axis=0)
+        for own in seen:
+            enabled = np.zeros((edges.states, symbols + 1), np.bool_)
+            enabled[self._sources, own[edges.symbol]] = True
+            enabled[:, symbols] = True
+            accepted &= enabled[:, own]
+        ghosts = accepted.copy()
+        ghosts[self._sources, edges.symbol] = False
+        grouped = self.observable[np.argsort(seen[0, self.observable], kind="stable")]
+        question = Question(
+            seen,
+            starts(seen[0, grouped], symbols + 1),
+            grouped,
+            ghosts.view(np.uint8),
+            ghosts.any(axis=1).view(np.uint8),
+            self.start,
+            self.feasible,
+            deepest,
+        )
+        possible = self._own_start
+        wrong = ghosts[possible].any(axis=0)
+        if len(self.start) < edges.states and (seen[:, self.observable] == symbols).any():
+            held = np.logical_and.reduce([self._closure(own) for own in labels])
+            wrong |= accepted[held & ~possible].any(axis=0)
+        if self.feasible:
+            wrong &= np.bincount(edges.symbol[possible[self._sources]], minlength=symbols) > 0
+        return question, [(symbol,) for symbol in np.flatnonzero(wrong).tolist()]
+
+    @cached_property
+    def _own_start(self) -> NDArray[np.bool_]:
+        return self._closure(self.own_labels[0])
+
+    def _closure(self, labels: Codes) -> NDArray[np.bool_]:
+        """Which states an observer holds at the start."""
+        from ...finite.graphs import FAR, distances
+
+        edges = self.edges
+        silent = labels[edges.symbol] == SILENT
+        return (
+            distances(self._sources[silent], edges.target[silent], self.start, edges.states) < FAR
+        )
+
+
+class _Method:
+    """What one search keeps between questions: the monolith's sets, and the room that it needed."""
+
+    def __init__(self, decider: Decider, name: str) -> None:
+        self.decider, self.name = decider, name
+        self.share = 1.0
+        kinds = (queue.NO_ROOM, queue.NO_ROOM_FOR_WHOLE, queue.NO_ROOM_FOR_NODES)
+        self.room = dict.fromkeys(kinds, _FIRST_BYTES)
+        self.whole: Subsets | None = None
+
+    def grow(self, kind: int) -> bool:
+        free = self.decider.memory // len(METHODS) - sum(self.room.values())
+        if free < self.room[kind] // 2:
+            return False
+        self.room[kind] += min(free, (_GROWTH - 1) * self.room[kind])
+        if kind == queue.NO_ROOM_FOR_WHOLE:
+            self.whole = None
+        return True
+
+
+class _Run:
+    """One search on one question. When a table fills up, it begins again with a larger one."""
+
+    def __init__(self, method: _Method, question: Question, labels: Codes, faults: int) -> None:
+        self._method, self._labels, self._faults = method, labels, faults
+        self._backward = method.name == "backward"
+        self._question = question._replace(feasible=False) if self._backward else question
+        self._begun = False
+        self.cost = 0
+
+    def _begin(self) -> None:
+        method, decider, question = self._method, self._method.decider, self._question
+        edges = decider.reversed if self._backward else decider.edges
+        if method.whole is None:
+            room = method.room[queue.NO_ROOM_FOR_WHOLE]
+            method.whole = new_subsets(edges, decider.own_labels, room)
+        self._whole = method.whole
+        labels, row_bytes = self._labels, 4 * (queue.NODES + len(self._labels) + 2)
+        if method.name != "tuples":
+            labels = np.vstack([labels, np.zeros_like(labels[:1])])
+            row_bytes += 4 * (len(labels) + 2 * width(edges.states))
+        self._nodes = new_subsets(edges, labels, method.room[queue.NO_ROOM_FOR_NODES])
+        rows = 1 << max(method.room[queue.NO_ROOM] // row_bytes, 2).bit_length() - 1
+        self.frontier = new_frontier(question, rows, self._faults)
+        self._paths = None
+        if method.name != "tuples":
+            start = np.zeros(32 * width(edges.states), np.uint8)
+            start[question.start] = 1
+            mask = np.packbits(start, bitorder="little").view(np.uint32)
+            self._paths = new_paths(question, rows, self._backward, mask)
+        self._begun = True
+
+    def advance(self, cost: int) -> int:
+        if not self._begun:
+            self._begin()
+        counters = self.frontier.counters
+        before = int(counters[queue.COST])
+        parts = (self._question, self._whole, self._nodes, self.frontier)
+        if self._paths is None:
+            status = search_tuples(*parts, before + cost)
+        else:
+            status = search_paths(*parts, self._paths, before + cost)
+        self.cost += int(counters[queue.COST]) - before
+        if status in self._method.room and self._method.grow(status):
+            self._begun = False
+            return queue.PAUSED
+        return status

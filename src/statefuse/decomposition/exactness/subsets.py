@@ -1,0 +1,141 @@
+"""The subset construction for several observers of one machine, built as far as a search asks.
+
+An observer is a row of `labels`: the label of each symbol, or `SILENT` if it does not notice it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finite.pool import Pool, members_of, new_pool, number_of
+from ...finite.transitions import Codes, Flags, Indices, Transitions, Words
+from ...finite.working import Work, new_work, store
+from ...jit import helper, inline, signed, unsigned
+
+SILENT = -1
+
+
+class Subsets(NamedTuple):
+    first: Indices  # The transitions by source state.
+    symbol: Indices
+    target: Indices
+    labels: Codes
+    closes: Flags  # For each observer, whether it has any silent symbol.
+    pool: Pool
+    signature: Words  # A bit for each member, modulo 64. Up to 64 states it is the set itself.
+    row_start: Codes  # By set and observer: where its row is in `rows`, or 0.
+    rows: Codes  # First how much is used. A row is a count, then pairs of label and next set.
+    work: Work
+    bucket: Codes  # By label: one more than the last of its edges in `chain`.
+    chain: Codes  # Pairs of target and the `bucket` entry before.
+
+
+def new_subsets(edges: Transitions, labels: Codes, size: int) -> Subsets:
+    """Tables of about `size` bytes in all."""
+    sets = 1 << max(size // (4 * (20 + 4 * len(labels))), 2).bit_length() - 1
+    rows = np.empty(min(size // 10, (1 << 31) - 1) + 2, np.int32)
+    rows[0] = 1
+    return Subsets(
+        edges.first,
+        edges.symbol,
+        edges.target,
+        labels,
+        (labels == SILENT).any(axis=1).view(np.uint8),
+        new_pool(sets, size // 12),
+        np.zeros(sets, np.uint64),
+        np.zeros((sets, len(labels)), np.int32),
+        rows,
+        new_work(edges),
+        np.zeros(edges.symbols, np.int32),
+        np.empty((len(edges), 2), np.int32),
+    )
+
+
+@helper
+def closed(subsets: Subsets, observer: int, count: int) -> int:
+    """Number the closure of the states listed in `work.members[0]`, or give -1 for no room.
+
+    The states must be distinct, and marked in `work.flags[0]`. The marks are cleared.
+    """
+    members, marked = subsets.work.members[0], subsets.work.flags[0]
+    done = 0 if subsets.closes[observer] else count
+    while done < count:
+        for edge in range(subsets.first[members[done]], subsets.first[members[done] + 1]):
+            target = subsets.target[edge]
+            if subsets.labels[observer, subsets.symbol[edge]] == SILENT and not marked[target]:
+                marked[target] = 1
+                members[count] = target
+                count += 1
+        done += 1
+    signature = unsigned(0)
+    for state in members[:count]:
+        marked[state] = 0
+        signature |= unsigned(1) << unsigned(state & 63)
+    length = store(subsets.work, 0, count, False)
+    number = number_of(subsets.pool, subsets.work.packed[:length])
+    if number > 0:
+        subsets.signature[number] = signature
+    return number
+
+
+@inline
+def closure_of(subsets: Subsets, observer: int, states: Indices) -> int:
+    for i in range(len(states)):
+        subsets.work.members[0, i] = states[i]
+        subsets.work.flags[0, states[i]] = 1
+    return closed(subsets, observer, len(states))
+
+
+@helper
+def _expand(subsets: Subsets, observer: int, number: int) -> int:
+    """Work out where every label leads from a set, in one pass over its transitions."""
+    work, bucket, chain, rows = subsets.work, subsets.bucket, subsets.chain, subsets.rows
+    count = members_of(subsets.pool, number, work.members[1], len(work.packed))
+    start = signed(rows[0])
+    if start + 2 * len(bucket) + 1 > len(rows):
+        return 0
+    end, used = start + 1, 0
+    for state in work.members[1, :count]:
+        for edge in range(subsets.first[state], subsets.first[state + 1]):
+            label = subsets.labels[observer, subsets.symbol[edge]]
+            if label != SILENT:
+                if not bucket[label]:
+                    rows[end] = label
+                    end += 2
+                chain[used, 0], chain[used, 1] = subsets.target[edge], bucket[label]
+                used += 1
+                bucket[label] = used
+    fits = True
+    for at in range(start + 1, end, 2):
+        link, count = bucket[rows[at]], 0
+        bucket[rows[at]] = 0
+        while link:
+            target, link = chain[link - 1, 0], chain[link - 1, 1]
+            work.members[0, count] = target
+            count += 1 - work.flags[0, target]
+            work.flags[0, target] = 1
+        rows[at + 1] = closed(subsets, observer, count)
+        fits &= rows[at + 1] > 0
+    if not fits:
+        return 0
+    rows[start], rows[0] = (end - start) // 2, end
+    subsets.row_start[number, observer] = start
+    return start
+
+
+@inline
+def row(subsets: Subsets, observer: int, number: int) -> tuple[int, int]:
+    """The range of a set's pairs in `rows`. It ends at 0 if there is no room."""
+    start = signed(subsets.row_start[unsigned(number), unsigned(observer)])
+    if not start:
+        start = _expand(subsets, observer, number)
+    return start + 1, start + 1 + 2 * subsets.rows[unsigned(start)] if start else 0
+
+
+@inline
+def spread(subsets: Subsets, observer: int, number: int, following: Codes, on: bool) -> int:
+    """Write a set's row into an array by label, or wipe it out again. Give 0 for no room."""
+    begin, end = row(subsets, observer, number)
+    for at in range(unsigned(begin), unsigned(end), unsigned(2)):
+        following[unsigned(subsets.rows[at])] = subsets.rows[at + unsigned(1)] if on else 0
+    return end and end - begin + 1
