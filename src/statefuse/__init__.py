@@ -7,11 +7,15 @@ A set never loses a possible state.
 import importlib
 from typing import TYPE_CHECKING
 
-from .errors import InputError, LimitError, StatefuseError, StatefuseWarning
+from .errors import InputError, LimitError, NotExactError, UndecidedError, StatefuseError, StatefuseWarning
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .decomposition.check import Verdict, check
+    from .decomposition.choose import Choice, choose
+    from .decomposition.design import Design, design
+    from .decomposition.paper import ChainTest, Quotient, chain_code, chains, io_kind, is_chain, is_chain_decomposable, node_machines, quotient
     from .estimation.estimators import DecentralizedEstimator, Estimator
     from .estimation.run import Run
     from .estimation.step import Step
@@ -22,7 +26,7 @@ if TYPE_CHECKING:
     from .formats.sensors_file import load_sensors
     from .sensors import Node, Sensors
 
-__all__ = [
+__all__ = ["ChainTest","Design","Quotient","Verdict","chain_code","chains","check","choose","design","io_kind","is_chain","is_chain_decomposable","node_machines","quotient","Choice","NotExactError","UndecidedError",
     "DecentralizedEstimator",
     "Estimator",
     "InputError",
@@ -43,6 +47,13 @@ __all__ = [
 
 # Numba takes most of a second to start, so a name's module is imported when it is first used.
 _MODULES = {
+    "decomposition.check": ("Verdict", "check"),
+    "decomposition.choose": ("Choice", "choose"),
+    "decomposition.design": ("Design", "design"),
+    "decomposition.paper": (
+        *("ChainTest", "Quotient", "chain_code", "chains", "io_kind", "is_chain"),
+        *("is_chain_decomposable", "node_machines", "quotient"),
+    ),
     "estimation.estimators": ("DecentralizedEstimator", "Estimator"),
     "estimation.run": ("Run",),
     "estimation.step": ("Step",),

@@ -41,6 +41,14 @@ class LimitError(InputError):
     """The input is past one of the documented limits of size or nesting."""
 
 
+class NotExactError(StatefuseError):
+    """Exact sensors were asked for, and there are none. The message shows why."""
+
+
+class UndecidedError(StatefuseError):
+    """The budget ran out before there was any result to give."""
+
+
 class StatefuseWarning(UserWarning):
     """The work goes on, but something was assumed or could not be kept."""
 

@@ -28,6 +28,8 @@ def info(
     def worded(value: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
+        if value is None or isinstance(value, str):
+            return value or "none"
         if isinstance(value, dict):
             return (
                 ", ".join(f"{name} ({count:,} values)" for name, count in value.items()) or "none"

@@ -17,7 +17,7 @@ from .subsets import SILENT, Subsets, new_subsets
 from .tuples import search_tuples
 
 Word = tuple[int, ...]
-METHODS = ("forward", "backward", "tuples")
+METHODS = ("tuples", "forward", "backward")
 
 _TURN = 1 << 19  # Costs are in about nanoseconds.
 _LONGEST_TURN = 1 << 25
@@ -29,7 +29,7 @@ _GROWTH = 4
 class Outcome:
     exact: bool | None
     words: list[Word] = field(default_factory=list)  # Shortest strings that show a fault.
-    lacking: str = ""  # If undecided: "time" or "memory".
+    reason: str = "no string shows a false state"  # If undecided: "time" or "memory".
     cost: int = 0
 
 
@@ -64,7 +64,7 @@ class Decider:
         if not edges.states or not len(self.observable) or deepest < 1:
             return Outcome(True)
         if 4 * edges.states * edges.symbols > self.memory:
-            return Outcome(None, lacking="memory")
+            return Outcome(None, reason="memory")
         labels = np.ascontiguousarray(labels if len(labels) > 1 else labels[[0, 0]], np.int32)
         question, words = self._question(labels, deepest)
         if words:
@@ -91,9 +91,9 @@ class Decider:
                 elif status != queue.PAUSED:
                     del runs[name]
                 if not budget:
-                    return Outcome(None, lacking="time", cost=spent)
+                    return Outcome(None, reason="time", cost=spent)
             turn = min(2 * turn, 16 * _LONGEST_TURN)
-        return Outcome(None, lacking="memory", cost=spent)
+        return Outcome(None, reason="memory", cost=spent)
 
     def _question(self, labels: Codes, deepest: int) -> tuple[Question, list[Word]]:
         """The question, and the symbols that give a false estimate at the very first step."""

@@ -11,9 +11,11 @@ from ...jit import inline
 # What a kernel ends with.
 PAUSED, FINISHED, NO_ROOM, NO_ROOM_FOR_WHOLE, NO_ROOM_FOR_NODES = range(5)
 # Positions in `Frontier.counters`.
-HEAD, TAIL, FAULTS, KEYS, COST = range(5)
+HEAD, TAIL, FAULTS, KEYS, COST, FIRST_FAULT_COST = range(6)
 # Columns of `Frontier.items`. Those for the nodes follow.
 PARENT, SYMBOL, DEPTH, WHOLE, NODES = range(5)
+
+_GRACE = 100_000
 
 
 class Question(NamedTuple):
@@ -47,13 +49,15 @@ def new_frontier(question: Question, rows: int, faults: int) -> Frontier:
         np.empty((faults, 2), np.int32),
         np.zeros(symbols, np.int32),
         np.zeros((nodes, symbols + 1), np.int32),
-        np.zeros(5, np.int64),
+        np.zeros(6, np.int64),
     )
 
 
 @inline
 def report(frontier: Frontier, item: int, symbol: int) -> None:
     count = frontier.counters[FAULTS]
+    if not count:
+        frontier.counters[FIRST_FAULT_COST] = frontier.counters[COST]
     if count < len(frontier.faults):
         frontier.faults[count, 0], frontier.faults[count, 1] = item, symbol
         frontier.counters[FAULTS] += 1
@@ -73,14 +77,14 @@ def report_ghost(question: Question, frontier: Frontier, item: int, state: int) 
 
 @inline
 def is_over(question: Question, frontier: Frontier) -> bool:
-    """Whether the queue is done with, or the faults wanted at the least depth are in."""
+    """Whether the queue is done with, or enough faults are in. The first is a shortest one."""
     head, faults = frontier.counters[HEAD], frontier.counters[FAULTS]
     if head == frontier.counters[TAIL] or faults == len(frontier.faults):
         return True
-    depth = frontier.items[head, DEPTH]
-    if faults and depth > frontier.items[frontier.faults[0, 0], DEPTH]:
+    # More faults teach a design more, but not if they take much longer to find than the first.
+    if faults and frontier.counters[COST] > 2 * frontier.counters[FIRST_FAULT_COST] + _GRACE:
         return True
-    return bool(depth >= question.deepest)
+    return bool(frontier.items[head, DEPTH] >= question.deepest)
 
 
 def words(frontier: Frontier, backward: bool) -> list[tuple[int, ...]]:

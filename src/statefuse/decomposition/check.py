@@ -1,0 +1,168 @@
+"""Whether given sensors lose anything, and if so, why."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..finite.machine import Machine
+from ..finite.transitions import Codes
+from ..finite.views import views
+from ..names import listed, quoted
+from ..sensors import Sensors, as_sensors
+from .budget import Budget
+from .codes import check_counts
+from .exactness.decider import Word
+from .exactness.subsets import SILENT
+from .judge import MEMORY, Judge, survivors
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `check` found. It is true only if the sensors are proved exact.
+
+    Attributes
+    ----------
+    consistent : bool
+        No two symbols have the same labels on every node (7), whichever nodes are lost.
+    exact : bool or None
+        Fusion always gives the monolith's sets (24). `None` means undecided within the budget.
+    witness : list of str or None
+        If not exact, a shortest string after which fusion holds a false state.
+    explanation : str
+        The reason, in words.
+    false_state : str or None
+    false_in : {"estimate", "prediction"} or None
+        The false state, and which set holds it after the witness.
+    confused : mapping
+        For each node, the pairs (what happened, what it took that for) that led it there. `None`
+        on either side stands for no step at all.
+    lost : tuple of str
+        With `tolerate`, the nodes whose loss the witness needs.
+    twins : tuple of str
+        If not consistent, two symbols with the same labels.
+    """
+
+    consistent: bool
+    exact: bool | None
+    witness: list[str] | None = None
+    explanation: str = ""
+    false_state: str | None = None
+    false_in: Literal["estimate", "prediction"] | None = None
+    confused: Mapping[str, list[tuple[str | None, str | None]]] = field(default_factory=dict)
+    lost: tuple[str, ...] = ()
+    twins: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.exact is True
+
+
+def check(
+    machine: Machine,
+    sensors: Sensors,
+    *,
+    start: str = "any",
+    feasible: bool = False,
+    tolerate: int = 0,
+    seconds: float = 60,
+    memory: int = MEMORY,
+) -> Verdict:
+    """Decide whether fusing the nodes' sets always gives the monolith's.
+
+    Parameters
+    ----------
+    machine : Machine
+    sensors : Sensors
+    start : {"any", "initial"}
+    feasible : bool
+        Ask only about strings that the machine can produce. By default impossible strings count
+        too, so that exact sensors detect each violation at the same step as the monolith.
+    tolerate : int
+        Ask about every set of nodes that is left when this many are lost.
+    seconds, memory
+        The budget, with memory in bytes. Past it the answer is `None`, never a guess.
+
+    Examples
+    --------
+    >>> from statefuse import Node
+    >>> mealy = Machine([("p", "a/0", "p"), ("p", "b/1", "p"), ("q", "a/1", "q")])
+    >>> verdict = check(mealy, Sensors(Node(c, channels={c: True}) for c in mealy.channels))
+    >>> verdict.exact, verdict.witness, verdict.false_state
+    (False, ['a/1'], 'p')
+    """
+    budget, judge = Budget(seconds), Judge(machine, start, feasible, memory)
+    return verdict_on(judge, label_array(machine, sensors), sensors.names, tolerate, budget)
+
+
+def label_array(machine: Machine, sensors: Sensors) -> Codes:
+    return np.array([view.label_of for view in views(machine, as_sensors(sensors))], np.int32)
+
+
+def verdict_on(
+    judge: Judge, labels: Codes, names: tuple[str, ...], tolerate: int, budget: Budget
+) -> Verdict:
+    cases = list(survivors(*check_counts(len(names), tolerate)))
+    pairs = (judge.twins(labels[kept])[:1] for kept in cases)
+    twins = next((tuple(judge.machine.symbols[s] for s in pair[0]) for pair in pairs if len(pair)), ())
+    fault: tuple[list[int], Word] | None = None
+    reasons, lacking = {}, ""
+    for number, kept in enumerate(cases):
+        if number and not budget:
+            lacking = "time"
+            break
+        # One hard case must leave time for the others, in which a fault may be easy to find.
+        share = budget.part(1 if number == len(cases) - 1 else 0.75)
+        outcome = judge.judge(labels[kept], share, len(fault[1]) - 1 if fault else 1 << 30)
+        if outcome.words:
+            fault = kept, outcome.words[0]
+        elif outcome.exact is None:
+            lacking = outcome.reason
+        reasons[outcome.reason] = None
+    if fault:
+        return _refuted(judge, labels, names, *fault, twins, shortest=not lacking)
+    if lacking:
+        text = f"Undecided: the search ran out of {lacking}. The fused sets are sound all the same."
+        return Verdict(not twins, None, explanation=text, twins=twins)
+    return Verdict(not twins, True, explanation=f"Exact: {'; '.join(reasons)}.", twins=twins)
+
+
+def _refuted(
+    judge: Judge,
+    labels: Codes,
+    names: tuple[str, ...],
+    kept: list[int],
+    word: Word,
+    twins: tuple[str, ...],
+    shortest: bool,
+) -> Verdict:
+    symbols, found = judge.machine.symbols, judge.mistakes(labels[kept], word)
+    witness, state = [symbols[code] for code in word], judge.machine.states[found.state]
+    part: Literal["estimate", "prediction"] = "estimate" if found.in_estimate else "prediction"
+    lost = tuple(name for k, name in enumerate(names) if k not in kept)
+    lines = [
+        f"Not exact{f' without {listed(lost)}' if lost else ''}. After {listed(witness, 30)}, the fused "
+        f"{part} holds {quoted(state)}, which the monolith rules out."
+    ]
+    confused = {}
+    for k, taken, imagined in zip(kept, found.taken.tolist(), found.imagined, strict=True):
+        pairs: list[tuple[str | None, str | None]] = [
+            (symbols[true], None if other == SILENT else symbols[other])
+            for true, other in zip(word, taken, strict=True)
+            if true != other
+        ]
+        pairs += [(None, symbols[code]) for code in np.flatnonzero(imagined)]
+        confused[names[k]] = list(dict.fromkeys(pairs))
+        lines.append(f"  {quoted(names[k])} {', and '.join(map(_worded, confused[names[k]]))}.")
+    if not shortest:
+        lines.append("The budget ran out before all losses were searched for a shorter witness.")
+    return Verdict(not twins, False, witness, "\n".join(lines), state, part, confused, lost, twins)
+
+
+def _worded(pair: tuple[str | None, str | None]) -> str:
+    true, other = pair
+    if true is None:
+        return f"cannot rule out an unnoticed {quoted(str(other))}"
+    if other is None:
+        return f"does not notice {quoted(true)}"
+    return f"cannot tell {quoted(true)} from {quoted(other)}"

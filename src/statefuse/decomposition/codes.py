@@ -1,0 +1,109 @@
+"""Codes inside chains (20), and their union over all chains (21)."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..errors import InputError, whole_number
+from ..finite.transitions import Codes
+from ..names import counted
+
+MOST_NODES = 64
+
+
+def check_counts(nodes: int, tolerate: int) -> tuple[int, int]:
+    nodes, tolerate = whole_number(nodes, "nodes", 1), whole_number(tolerate, "tolerate", 0)
+    if tolerate >= nodes:
+        raise InputError(
+            f"{counted(nodes, 'node')} cannot tolerate the loss of {tolerate}: none would be left"
+        )
+    return nodes, tolerate
+
+
+def radices(size: int, digits: int) -> list[int]:
+    """The digit sizes of least sum that give at least `size` words, the largest first."""
+    sizes = [max(1, round(size ** (1 / digits)) - 1)] * digits
+    for position in itertools.cycle(range(digits)):
+        if math.prod(sizes) >= size:
+            break
+        sizes[position] += 1
+    return sizes
+
+
+def code(size: int, nodes: int, tolerate: int) -> Codes:
+    """A label for each node and each of `size` symbols, of which any `tolerate` rows can be lost.
+
+    The rows are in order of how many labels they use, the most first.
+    """
+    digits, numbers = nodes - tolerate, np.arange(size)
+    sizes = radices(size, digits)
+    if digits == 1 or size == 1:
+        rows = [numbers] * nodes
+    elif tolerate <= 1:
+        rows = _digits(numbers, sizes)
+        rows += [np.sum(rows, axis=0) % sizes[0]] * tolerate
+    else:
+        rows = _reed_solomon(numbers, digits, nodes, _Field(max(sizes[0], nodes - 1)))
+    dense = [np.unique(row, return_inverse=True)[1] for row in rows]
+    return np.array(sorted(dense, key=lambda row: -row.max()), np.int32)
+
+
+def _digits(numbers: Codes, sizes: list[int]) -> list[Codes]:
+    return [numbers // min(math.prod(sizes[:k]), len(numbers)) % sizes[k] for k in range(len(sizes))]
+
+
+def _reed_solomon(numbers: Codes, digits: int, nodes: int, field: "_Field") -> list[Codes]:
+    """Each number is a polynomial of degree below `digits`, which any `digits` values determine."""
+    coefficients = _digits(numbers, [field.size] * digits)
+    rows = [coefficients[-1]]  # The value at infinity, which allows one node more than points.
+    for point in range(nodes - 1):
+        value = np.zeros_like(numbers)
+        for coefficient in reversed(coefficients):
+            value = field.sums[field.products[value, point], coefficient]
+        rows.append(value)
+    return rows
+
+
+class _Field:
+    """The smallest finite field with at least so many elements, as tables."""
+
+    def __init__(self, least: int) -> None:
+        for self.size in itertools.count(max(least, 2)):
+            prime = next(d for d in range(2, self.size + 1) if self.size % d == 0)
+            degree = round(math.log(self.size, prime))
+            if prime**degree == self.size:
+                break
+        # An element is a polynomial over the prime field, with its coefficients as its digits.
+        weights = prime ** np.arange(degree)
+        vectors = np.arange(self.size)[:, np.newaxis] // weights % prime
+        self.sums = (vectors[:, np.newaxis] + vectors) % prime @ weights
+        for overflow in vectors:  # Try each meaning of x**degree until no product is zero.
+            shifted, products = vectors, np.zeros((self.size, self.size, degree), np.int64)
+            for power in range(degree):
+                products += vectors[:, np.newaxis, power : power + 1] * shifted
+                shifted = (np.pad(shifted[:, :-1], ((0, 0), (1, 0))) + shifted[:, -1:] * overflow) % prime
+            self.products = products % prime @ weights
+            if self.products[1:, 1:].all():
+                break
+
+
+def chain_labels(chain_of: Codes, nodes: int, tolerate: int) -> Codes:
+    """Labels by node and symbol. No two chains share a label, which would void the theorem."""
+    labels = np.empty((nodes, len(chain_of)), np.int32)
+    sizes = np.bincount(chain_of)
+    by_chain = np.lexsort((chain_of, -sizes[chain_of]))
+    used, done = np.zeros(nodes, np.int64), 0
+    for size in np.unique(sizes)[::-1].tolist():
+        block = code(size, nodes, tolerate)
+        widths, count = block.max(axis=1) + 1, int((sizes == size).sum())
+        members = by_chain[done : done + count * size].reshape(count, size)
+        done += count * size
+        # Chains whose digits are all alike need no balancing, and there may be millions.
+        for batch in [members] if widths[0] == widths[-1] else members[:, np.newaxis]:
+            # The larger digits go to the nodes with the fewest labels so far.
+            for row, node in enumerate(np.argsort(used, kind="stable")):
+                offsets = used[node] + widths[row] * np.arange(len(batch))
+                labels[node, batch] = offsets[:, np.newaxis] + block[row]
+                used[node] += widths[row] * len(batch)
+    return labels

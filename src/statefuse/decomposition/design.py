@@ -1,0 +1,139 @@
+"""Designing the coarsest sensors that lose nothing."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, whole_number
+from ..finite.machine import Machine
+from ..finite.transitions import Codes
+from ..names import described
+from ..sensors import Node, Sensors
+from .budget import Budget
+from .codes import MOST_NODES, chain_labels, check_counts, radices
+from .judge import MEMORY, Judge
+from .search.lessons import label_counts, size_of, tidy
+
+
+class Figures(NamedTuple):
+    monolith: int
+    paper: tuple[int, ...]
+    lower_bound: int
+    optimal: bool
+    interrupted: bool
+
+
+class Design(Sensors):
+    """Sensors that are proved consistent and exact, as `design` gives them, with their figures."""
+
+    def __init__(self, machine: Machine, labels: Codes, figures: Figures) -> None:
+        symbols = machine.observable
+        super().__init__(
+            Node(f"n{k}", labels=dict(zip(symbols, map("v{}".format, row), strict=True)))
+            for k, row in enumerate(labels.tolist(), 1)
+        )
+        self._counts, self._figures = tuple(label_counts(labels)), figures
+
+    @property
+    def label_counts(self) -> tuple[int, ...]:
+        """How many labels each node has."""
+        return self._counts
+
+    @property
+    def monolith(self) -> int:
+        """How many labels one observer needs: the number of observable symbols."""
+        return self._figures.monolith
+
+    @property
+    def paper(self) -> tuple[int, ...]:
+        """How many labels each node has in the paper's chain design."""
+        return self._figures.paper
+
+    @property
+    def lower_bound(self) -> int:
+        """Every consistent and exact design has a node with at least this many labels."""
+        return self._figures.lower_bound
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the largest node, and given that the total, are proved least."""
+        return self._figures.optimal
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the search."""
+        return self._figures.interrupted
+
+
+def design(
+    machine: Machine,
+    nodes: int = 2,
+    tolerate: int = 0,
+    *,
+    method: str = "search",
+    start: str = "any",
+    feasible: bool = False,
+    seconds: float = 30,
+    seed: int = 0,
+    memory: int = MEMORY,
+    progress: Callable[[float, int, int], None] | None = None,
+) -> Design:
+    """Find consistent, exact sensors with the fewest labels on the largest node, and then in all.
+
+    Every node of a design notices every step. When the time is up, or on Ctrl-C, the result is
+    the best design proved exact so far, which is never worse than the chain design.
+
+    Parameters
+    ----------
+    machine : Machine
+    nodes : int
+    tolerate : int
+        The sensors stay exact when any this many nodes are lost.
+    method : {"search", "chains"}
+        "chains" is the paper's construction alone (Theorems 1 and 2).
+    start, feasible, memory
+        As for `check`. The design is exact under these terms, and perhaps under no others.
+    seconds : float
+        The search ends sooner if it proves the optimum.
+    seed : int
+    progress : callable, optional
+        Called now and then with the seconds used, the best largest node and the lower bound.
+
+    Examples
+    --------
+    >>> ring = Machine([(n, f"a{n}", (n + 1) % 9) for n in range(9)])
+    >>> sensors = design(ring, nodes=2)
+    >>> sensors.label_counts, sensors.optimal
+    ((3, 3), True)
+    """
+    budget, (nodes, tolerate) = Budget(seconds), check_counts(nodes, tolerate)
+    limits.check(nodes, MOST_NODES, "nodes")
+    seed = whole_number(seed, "seed", 0)
+    if method not in ("search", "chains"):
+        raise InputError(f"method must be 'search' or 'chains', not {described(method)}")
+    judge = Judge(machine, start, feasible, memory)
+    symbols = len(judge.observable)
+    # Without the structure, every symbol is a chain of its own, which is always right.
+    chain_of = judge.structure.chain_of if judge.structure else np.arange(symbols, dtype=np.int32)
+    best = tidy(chain_labels(chain_of, nodes, tolerate))
+    paper = tuple(label_counts(best))
+
+    # Any nodes that are left must tell all symbols apart, and no lost one is smaller than those.
+    sizes = radices(symbols, nodes - tolerate)
+    bound = (sizes[0], sum(sizes) + tolerate * sizes[0]) if symbols else (0, 0)
+    interrupted = False
+    if method == "search" and size_of(best) > bound:
+        from .search.contest import Contest
+
+        plain = np.zeros_like(best)
+        plain[: tolerate + 1] = np.arange(symbols)
+        contest = Contest(judge, min(best, plain, key=size_of), tolerate, bound, budget)
+        interrupted = True
+        with suppress(KeyboardInterrupt):
+            contest.run(seed, progress)
+            interrupted = False
+        best, bound = contest.best, contest.bound
+    return Design(machine, best, Figures(symbols, paper, bound[0], size_of(best) <= bound, interrupted))

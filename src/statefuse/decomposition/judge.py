@@ -1,0 +1,91 @@
+"""Judging sensors given as arrays of labels: cheap certificates first, then the searches."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .. import limits
+from ..errors import LimitError, whole_number
+from ..finite.machine import Machine, as_machine
+from ..finite.transitions import Codes, frozen
+from .budget import Budget
+from .exactness.decider import Decider, Outcome, Word
+from .exactness.mistakes import Mistakes, mistakes
+from .exactness.subsets import SILENT
+from .partition import Structure
+
+MEMORY = 1 << 30
+_MOST_CASES = 100_000
+
+
+def survivors(nodes: int, tolerate: int) -> Iterator[list[int]]:
+    """Each set of nodes that can be left."""
+    limits.check(math.comb(nodes, tolerate), _MOST_CASES, "ways to lose that many nodes")
+    return map(list, itertools.combinations(range(nodes), nodes - tolerate))
+
+
+class Judge:
+    """Labels are by node and symbol, unobservable symbols included, and below the symbol count."""
+
+    def __init__(self, machine: Machine, start: str, feasible: bool, memory: int) -> None:
+        self.machine = as_machine(machine)
+        self.decider = Decider(machine, start, feasible, whole_number(memory, "memory", 1))
+        self.observable = self.decider.observable
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        try:
+            return Structure(self.machine._edges)
+        except LimitError:  # The certificate is only a short cut.
+            return None
+
+    def twins(self, labels: Codes) -> Codes:
+        """Pairs of symbols with the same labels on every node. Consistent sensors have none (7)."""
+        own = labels[:, self.observable]
+        order = np.lexsort(own)
+        at = np.flatnonzero((own[:, order[1:]] == own[:, order[:-1]]).all(axis=0))
+        return self.observable[np.stack([order[at], order[at + 1]], axis=1)].astype(np.int32)
+
+    def certificate(self, labels: Codes) -> str | None:
+        """A reason for exactness that needs no search."""
+        own = labels[:, self.observable]
+        if any(row.min(initial=0) >= 0 and len(np.unique(row)) == len(row) for row in own):
+            return "one node tells all symbols apart"
+        own = own[(own != SILENT).all(axis=1)]  # More nodes can only help.
+        if not len(own) or len(np.unique(own, axis=1).T) < len(self.observable) or not self.structure:
+            return None
+        group_of = np.zeros(labels.shape[1], np.int32)
+        group_of[self.observable] = _linked(own)
+        if self.structure.are_chains(group_of):
+            return "symbols share labels only inside chains (Theorems 1 and 2)"
+        return None
+
+    def judge(self, labels: Codes, budget: Budget, deepest: int = 1 << 30) -> Outcome:
+        reason = self.certificate(labels)
+        if reason:
+            return Outcome(True, reason=reason)
+        return self.decider.decide(labels, budget, deepest=deepest)
+
+    def mistakes(self, labels: Codes, word: Word) -> Mistakes:
+        decider = self.decider
+        observers = np.concatenate([decider.own_labels, labels])
+        return mistakes(decider.edges, observers, decider.start, np.array(word, np.int32))
+
+
+def _linked(labels: Codes) -> Codes:
+    """Group the symbols that are joined by any sequence of shared labels."""
+    from ..finite.graphs import components
+
+    # On each node, the symbols of a label form a ring, so groups are strong components.
+    nodes, count = labels.shape
+    following = np.empty((count, nodes), np.uint32)
+    for k, row in enumerate(labels):
+        order = np.argsort(row, kind="stable")
+        ring, heads = np.roll(order, -1), np.flatnonzero(np.diff(row[order], prepend=-1))
+        ring[np.append(heads[1:], count) - 1] = order[heads]
+        following[order, k] = ring
+    first = np.arange(0, following.size + 1, nodes, dtype=np.uint32)
+    return components(frozen(first), frozen(following.reshape(-1)))

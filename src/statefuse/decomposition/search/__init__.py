@@ -1,0 +1,1 @@
+"""Searching for exact sensors with few labels."""

@@ -1,0 +1,75 @@
+"""Improving the best design: aim a little below it, repair, test, and learn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...finite.transitions import Codes
+from .lessons import Teacher, label_counts
+from .repair import Repairer
+
+_MOST_PAIRS = 40_000_000
+_SLICE = 5_000_000
+_FIRST_PATIENCE = 100_000_000
+
+
+@dataclass
+class _Attempt:
+    labels: Codes
+    limits: Codes
+    patience: int
+
+
+class Descent:
+    """Works towards one aim: fewer labels on the largest node, or fewer in all."""
+
+    def __init__(self, teacher: Teacher, repairer: Repairer, seed: int, total: bool) -> None:
+        self._teacher, self._repairer, self._total = teacher, repairer, total
+        self._chance = np.random.default_rng(seed)
+        self._attempt: _Attempt | None = None
+        self._stride = max(1, teacher.size[0] // 8)
+        self._patience = _FIRST_PATIENCE
+
+    @staticmethod
+    def fits(teacher: Teacher) -> bool:
+        return teacher.nodes * teacher.symbols**2 <= _MOST_PAIRS
+
+    def work(self, least: int) -> int:
+        """Do a little, and give its cost. No design has fewer than `least` on its largest node."""
+        teacher, attempt = self._teacher, self._attempt
+        if attempt is None or not self._would_improve(attempt.limits):
+            attempt = self._attempt = self._aim(least)
+        before = teacher.cost
+        kept, cost = self._repairer.repair(attempt.labels, attempt.limits, teacher.lessons, _SLICE)
+        exact = teacher.test(attempt.labels) if kept else False
+        cost += teacher.cost - before + 50_000
+        attempt.patience -= cost
+        if exact:
+            self._stride += 1 + self._stride // 2 if self._stride > 1 else 0
+        elif exact is None or attempt.patience < 0:
+            self._attempt = None
+            self._patience += self._patience // 4
+            self._stride = max(1, self._stride // 2)
+        return cost
+
+    def _would_improve(self, limits: Codes) -> bool:
+        largest, total = self._teacher.size
+        return (limits.max(), limits.sum()) < (largest, total if self._total else 0)
+
+    def _aim(self, least: int) -> _Attempt:
+        teacher, chance = self._teacher, self._chance
+        limits = np.array(label_counts(teacher.best), np.int32)
+        if self._total:
+            # Any way to share out fewer labels will do, so sometimes one node gives to another.
+            for _ in range(chance.geometric(0.6) - 1):
+                giver, taker = chance.choice(teacher.nodes, 2)
+                if limits[giver] > 1 and limits[taker] < teacher.size[0]:
+                    limits[giver] -= 1
+                    limits[taker] += 1
+            node = chance.choice(np.flatnonzero(limits > 1))
+            limits[node] -= min(self._stride, limits[node] // 2)
+        else:
+            limits[:] = max(teacher.size[0] - self._stride, least)
+        # The labels past a limit are given up, so shuffle which those are.
+        labels = np.array([chance.permutation(row.max() + 1)[row] for row in teacher.best], np.int32)
+        return _Attempt(labels, limits, self._patience)
