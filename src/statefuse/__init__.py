@@ -7,7 +7,14 @@ A set never loses a possible state.
 import importlib
 from typing import TYPE_CHECKING
 
-from .errors import InputError, LimitError, NotExactError, UndecidedError, StatefuseError, StatefuseWarning
+from .errors import (
+    InputError,
+    LimitError,
+    NotExactError,
+    StatefuseError,
+    StatefuseWarning,
+    UndecidedError,
+)
 
 __version__ = "0.1.0"
 
@@ -15,7 +22,17 @@ if TYPE_CHECKING:
     from .decomposition.check import Verdict, check
     from .decomposition.choose import Choice, choose
     from .decomposition.design import Design, design
-    from .decomposition.paper import ChainTest, Quotient, chain_code, chains, io_kind, is_chain, is_chain_decomposable, node_machines, quotient
+    from .decomposition.paper import (
+        ChainTest,
+        Quotient,
+        chain_code,
+        chains,
+        io_kind,
+        is_chain,
+        is_chain_decomposable,
+        node_machines,
+        quotient,
+    )
     from .estimation.estimators import DecentralizedEstimator, Estimator
     from .estimation.run import Run
     from .estimation.step import Step
@@ -26,21 +43,38 @@ if TYPE_CHECKING:
     from .formats.sensors_file import load_sensors
     from .sensors import Node, Sensors
 
-__all__ = ["ChainTest","Design","Quotient","Verdict","chain_code","chains","check","choose","design","io_kind","is_chain","is_chain_decomposable","node_machines","quotient","Choice","NotExactError","UndecidedError",
+__all__ = [
+    "ChainTest",
+    "Choice",
     "DecentralizedEstimator",
+    "Design",
     "Estimator",
     "InputError",
     "LimitError",
     "Machine",
     "Node",
+    "NotExactError",
+    "Quotient",
     "Run",
     "Sensors",
     "StateSet",
     "StatefuseError",
     "StatefuseWarning",
     "Step",
+    "UndecidedError",
+    "Verdict",
+    "chain_code",
+    "chains",
+    "check",
+    "choose",
+    "design",
+    "io_kind",
+    "is_chain",
+    "is_chain_decomposable",
     "load",
     "load_sensors",
+    "node_machines",
+    "quotient",
     "save",
     "simulate",
 ]

@@ -14,10 +14,10 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import StatefuseError, StatefuseWarning
+from ..errors import NotExactError, StatefuseError, StatefuseWarning, UndecidedError
 from ..files import reason
-from . import convert, demo, estimate, info, simulate
-from .console import BAD_INPUT, say
+from . import check, convert, demo, design, estimate, info, simulate
+from .console import BAD_INPUT, NO, UNDECIDED, say
 
 app = typer.Typer(
     add_completion=False,
@@ -26,7 +26,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo.demo, info.info, convert.convert, simulate.simulate, estimate.estimate):
+for command in (
+    demo.demo,
+    info.info,
+    convert.convert,
+    simulate.simulate,
+    estimate.estimate,
+    design.design,
+    check.check,
+):
     app.command()(command)
 
 
@@ -67,6 +75,9 @@ def run(arguments: list[str] | None = None) -> int:
             except SystemExit as stop:
                 sys.stdout.flush()
                 return int(stop.code or 0)
+        except (NotExactError, UndecidedError) as answer:
+            say(*str(answer).split("\n"))
+            return NO if isinstance(answer, NotExactError) else UNDECIDED
         except StatefuseError as error:
             say(f"error: {error}")
         except MemoryError:

@@ -4,7 +4,7 @@ import typer
 
 from ..errors import InputError
 from .console import Progress, print_lines
-from .options import Encoding, Model, Unobservable, check_output, load_model
+from .options import Encoding, Model, Unobservable, check_inputs, check_output, load_model
 
 
 def convert(
@@ -14,6 +14,12 @@ def convert(
     ],
     to: Annotated[
         str | None, typer.Option(metavar="FORMAT", help="json, npz, csv, dot, gen, fsm or aut.")
+    ] = None,
+    sensors: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --node: the sensors that it is in.")
+    ] = None,
+    node: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write the machine as this node sees it.")
     ] = None,
     unobservable: Unobservable = None,
     encoding: Encoding = None,
@@ -26,16 +32,30 @@ def convert(
     Examples:
       statefuse convert plant.gen plant.json
       statefuse convert plant.fsm - --to dot | dot -Tsvg > plant.svg
+      statefuse convert plant.gen n1.gen --sensors nodes.json --node n1
     """
     from ..formats import models
-    from ..names import unknown
+    from ..names import normal, unknown
 
     if to is not None and to not in models.FORMATS:
         raise unknown("format", to, models.FORMATS)
     if out == "-" and to == "npz":
         raise InputError("an .npz archive needs a file name")
-    check_output(None if out == "-" else out, model)
+    check_output(None if out == "-" else out, model, sensors)
+    check_inputs(model, sensors)
+    if (sensors is None) != (node is None):
+        raise InputError("--sensors and --node go together")
     machine = load_model(model, unobservable, encoding)
+    if sensors is not None and node is not None:
+        from ..finite.views import views
+        from ..formats.sensors_file import load_sensors
+
+        fitted = {
+            view.name: view for view in views(machine, load_sensors(sensors, encoding=encoding))
+        }
+        if normal(node) not in fitted:
+            raise unknown("node", node, fitted)
+        machine = fitted[normal(node)].machine
     if out == "-":
         print_lines(models.lines(machine, to or "json"))
         models.warn_of_losses(machine, to or "json", None)

@@ -4,9 +4,18 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, blame
+from ..errors import InputError
 from .console import NO, Progress
-from .options import Encoding, Model, Start, StartFrom, Unobservable, check_inputs, load_model
+from .options import (
+    Encoding,
+    Model,
+    Start,
+    StartFrom,
+    Unobservable,
+    check_inputs,
+    check_start,
+    load_model,
+)
 
 
 class RowFormat(StrEnum):
@@ -65,15 +74,13 @@ def estimate(
     machine = load_model(model, unobservable, encoding)
 
     from ..estimation.estimators import DecentralizedEstimator, Estimator
-    from ..finite.stateset import start_states
     from ..formats.sensors_file import load_sensors
     from ..formats.text import file_name
     from ..formats.traces import read_trace
     from .following import Follower
     from .rows import WRITERS
 
-    with blame(file_name(model)):
-        start_states(machine, start)
+    check_start(machine, start, model)
     # Rows that scroll past are their own sign of progress.
     with Progress("Estimating", wanted=trace != "-" and (last or not sys.stdout.isatty())) as bar:
         nodes: tuple[str, ...] = ()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, blame
 from .console import Progress
 
 if TYPE_CHECKING:
@@ -33,6 +33,16 @@ Encoding = Annotated[
 StartFrom = Annotated[
     Start, typer.Option(help="Where runs begin. 'any' suits a log that begins mid-run.")
 ]
+Feasible = Annotated[
+    bool, typer.Option("--feasible", help="Ask for exactness on possible traces only.")
+]
+Tolerate = Annotated[
+    int, typer.Option(metavar="F", min=0, help="Stay exact when any F nodes are lost.")
+]
+Seconds = Annotated[float, typer.Option(metavar="S", min=0, help="The budget of time.")]
+Memory = Annotated[
+    int, typer.Option(metavar="MB", min=1, help="The budget of memory for checking exactness.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -41,6 +51,15 @@ def load_model(path: str, unobservable: list[str] | None, encoding: str | None) 
 
     with Progress(f"Reading {path}", wanted=path != "-"):
         return load(path, unobservable=unobservable or (), encoding=encoding)
+
+
+def check_start(machine: "Machine", start: str, path: str) -> None:
+    """Refuse a start that the model cannot give, in a message that names its file."""
+    from ..finite.stateset import start_states
+    from ..formats.text import file_name
+
+    with blame(file_name(path)):
+        start_states(machine, start)
 
 
 def check_inputs(*paths: str | None) -> None:
@@ -52,7 +71,12 @@ def check_output(output: str | None, *inputs: str | None) -> None:
     """Refuse to write over a file that the command reads."""
     if output == "-":
         raise InputError("this output needs the name of a file, not -")
-    if output and os.path.isfile(output):
+    if output and not os.path.exists(output):  # Long work must not end with nowhere to go.
+        if not os.access(os.path.dirname(os.path.realpath(output)), os.W_OK):
+            raise InputError("cannot write: its folder is missing or read-only", output)
+    elif output and os.path.isdir(output):
+        raise InputError("cannot write: it is a folder", output)
+    elif output and os.path.isfile(output):
         for path in inputs:
             if path and os.path.isfile(path) and os.path.samefile(path, output):
                 raise InputError("this is also an input, and would be overwritten", output)

@@ -104,7 +104,9 @@ def verdict_on(
 ) -> Verdict:
     cases = list(survivors(*check_counts(len(names), tolerate)))
     pairs = (judge.twins(labels[kept])[:1] for kept in cases)
-    twins = next((tuple(judge.machine.symbols[s] for s in pair[0]) for pair in pairs if len(pair)), ())
+    twins = next(
+        (tuple(judge.machine.symbols[s] for s in pair[0]) for pair in pairs if len(pair)), ()
+    )
     fault: tuple[list[int], Word] | None = None
     reasons, lacking = {}, ""
     for number, kept in enumerate(cases):

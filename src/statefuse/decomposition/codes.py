@@ -31,6 +31,15 @@ def radices(size: int, digits: int) -> list[int]:
     return sizes
 
 
+def counting_bound(symbols: int, nodes: int, tolerate: int) -> tuple[int, int]:
+    """The fewest labels that consistent sensors can have, on the largest node and in all.
+
+    Even the smallest nodes that can be left must tell all symbols apart.
+    """
+    sizes = radices(symbols, nodes - tolerate)
+    return (sizes[0], sum(sizes) + tolerate * sizes[0]) if symbols else (0, 0)
+
+
 def code(size: int, nodes: int, tolerate: int) -> Codes:
     """A label for each node and each of `size` symbols, of which any `tolerate` rows can be lost.
 
@@ -50,7 +59,9 @@ def code(size: int, nodes: int, tolerate: int) -> Codes:
 
 
 def _digits(numbers: Codes, sizes: list[int]) -> list[Codes]:
-    return [numbers // min(math.prod(sizes[:k]), len(numbers)) % sizes[k] for k in range(len(sizes))]
+    return [
+        numbers // min(math.prod(sizes[:k]), len(numbers)) % sizes[k] for k in range(len(sizes))
+    ]
 
 
 def _reed_solomon(numbers: Codes, digits: int, nodes: int, field: "_Field") -> list[Codes]:
@@ -82,7 +93,9 @@ class _Field:
             shifted, products = vectors, np.zeros((self.size, self.size, degree), np.int64)
             for power in range(degree):
                 products += vectors[:, np.newaxis, power : power + 1] * shifted
-                shifted = (np.pad(shifted[:, :-1], ((0, 0), (1, 0))) + shifted[:, -1:] * overflow) % prime
+                shifted = (
+                    np.pad(shifted[:, :-1], ((0, 0), (1, 0))) + shifted[:, -1:] * overflow
+                ) % prime
             self.products = products % prime @ weights
             if self.products[1:, 1:].all():
                 break

@@ -1,7 +1,6 @@
 """Designing the coarsest sensors that lose nothing."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..finite.transitions import Codes
 from ..names import described
 from ..sensors import Node, Sensors
 from .budget import Budget
-from .codes import MOST_NODES, chain_labels, check_counts, radices
+from .codes import MOST_NODES, chain_labels, check_counts, counting_bound
 from .judge import MEMORY, Judge
 from .search.lessons import label_counts, size_of, tidy
 
@@ -121,19 +120,15 @@ def design(
     best = tidy(chain_labels(chain_of, nodes, tolerate))
     paper = tuple(label_counts(best))
 
-    # Any nodes that are left must tell all symbols apart, and no lost one is smaller than those.
-    sizes = radices(symbols, nodes - tolerate)
-    bound = (sizes[0], sum(sizes) + tolerate * sizes[0]) if symbols else (0, 0)
-    interrupted = False
+    bound = counting_bound(symbols, nodes, tolerate)
     if method == "search" and size_of(best) > bound:
-        from .search.contest import Contest
+        with budget.ending_on_interrupt():
+            from .search.contest import Contest
 
-        plain = np.zeros_like(best)
-        plain[: tolerate + 1] = np.arange(symbols)
-        contest = Contest(judge, min(best, plain, key=size_of), tolerate, bound, budget)
-        interrupted = True
-        with suppress(KeyboardInterrupt):
-            contest.run(seed, progress)
-            interrupted = False
-        best, bound = contest.best, contest.bound
-    return Design(machine, best, Figures(symbols, paper, bound[0], size_of(best) <= bound, interrupted))
+            contest = Contest(judge, best, tolerate, budget, progress)
+            try:
+                contest.run(seed)
+            finally:
+                best, bound = contest.best, contest.bound
+    figures = Figures(symbols, paper, bound[0], size_of(best) <= bound, budget.interrupted)
+    return Design(machine, best, figures)

@@ -55,7 +55,11 @@ class Judge:
         if any(row.min(initial=0) >= 0 and len(np.unique(row)) == len(row) for row in own):
             return "one node tells all symbols apart"
         own = own[(own != SILENT).all(axis=1)]  # More nodes can only help.
-        if not len(own) or len(np.unique(own, axis=1).T) < len(self.observable) or not self.structure:
+        if (
+            not len(own)
+            or len(np.unique(own, axis=1).T) < len(self.observable)
+            or not self.structure
+        ):
             return None
         group_of = np.zeros(labels.shape[1], np.int32)
         group_of[self.observable] = _linked(own)

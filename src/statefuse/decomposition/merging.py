@@ -49,7 +49,10 @@ def _arrive(
                 head += 1
                 if head < tail:
                     state = queue[head]
-                    edge, end = signed(graph.silent_first[state]), signed(graph.silent_first[state + 1])
+                    edge, end = (
+                        signed(graph.silent_first[state]),
+                        signed(graph.silent_first[state + 1]),
+                    )
                 continue
             if head < 0:
                 source = signed(graph.pairs[edge] & unsigned(0xFFFFFFFF))
@@ -60,7 +63,11 @@ def _arrive(
             if reached_by[target] != symbol:
                 reached_by[target], origin[target], queue[tail] = symbol, source, target
                 if row_count < len(rows):
-                    rows[row_count, 0], rows[row_count, 1], rows[row_count, 2] = source, symbol, target
+                    rows[row_count, 0], rows[row_count, 1], rows[row_count, 2] = (
+                        source,
+                        symbol,
+                        target,
+                    )
                 tail, row_count = tail + 1, row_count + 1
             elif origin[target] != source:
                 if clash_count < len(clashes):
@@ -100,7 +107,13 @@ def _slot(table: Codes, group: int, symbol: int) -> int:
 
 @kernel
 def _merge(
-    rows: Codes, pending: Codes, count: int, parent: Codes, by_class: Codes, links: Codes, table: Codes
+    rows: Codes,
+    pending: Codes,
+    count: int,
+    parent: Codes,
+    by_class: Codes,
+    links: Codes,
+    table: Codes,
 ) -> None:
     """Union-find with a worklist. Each class keeps one arrival for each symbol, and on a merge the
     lighter class's arrivals move over, so that none moves more than log n times."""

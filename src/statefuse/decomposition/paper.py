@@ -180,11 +180,19 @@ def io_kind(machine: Machine) -> Literal["I/S/O", "I/S/-"] | None:
     edges, inputs = as_machine(machine)._edges, machine._channels.get("input")
     if not inputs or "output" not in machine._channels:
         return None
-    values, numbers = np.unique([inputs.get(name, "") for name in machine.symbols], return_inverse=True)
+    values, numbers = np.unique(
+        [inputs.get(name, "") for name in machine.symbols], return_inverse=True
+    )
     shown, source = edges.silent[edges.symbol] == 0, edges.sources().astype(np.int64)
     pairs = np.unique(source[shown] * len(values) + numbers[edges.symbol[shown]])
-    complete = np.bincount(pairs // len(values), minlength=edges.states) == len(set(inputs.values()))
+    complete = np.bincount(pairs // len(values), minlength=edges.states) == len(
+        set(inputs.values())
+    )
     if complete.all() and len(pairs) == len(edges):
         return "I/S/O"
     seeds = np.array(machine._initial or range(edges.states), np.intp)
-    return "I/S/-" if complete[distances(source, edges.target, seeds, edges.states) < FAR].all() else None
+    return (
+        "I/S/-"
+        if complete[distances(source, edges.target, seeds, edges.states) < FAR].all()
+        else None
+    )

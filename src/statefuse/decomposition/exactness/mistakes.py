@@ -45,7 +45,12 @@ def _improve(entry: Codes, cost: int, layer: int, state: int, symbol: int) -> bo
 
 @inline
 def _close(
-    graph: tuple[Indices, Indices, Indices], observers: Codes, k: int, t: int, layer: Codes, queue: Codes
+    graph: tuple[Indices, Indices, Indices],
+    observers: Codes,
+    k: int,
+    t: int,
+    layer: Codes,
+    queue: Codes,
 ) -> None:
     """Follow the steps that an observer does not notice. An observable one counts as a mistake."""
     first, symbols, targets = graph

@@ -9,8 +9,9 @@ from .lessons import Teacher, label_counts
 from .repair import Repairer
 
 _MOST_PAIRS = 40_000_000
+_GIVE = 32
 _SLICE = 5_000_000
-_FIRST_PATIENCE = 100_000_000
+_FIRST_PATIENCE = 200_000_000
 
 
 @dataclass
@@ -39,18 +40,25 @@ class Descent:
         teacher, attempt = self._teacher, self._attempt
         if attempt is None or not self._would_improve(attempt.limits):
             attempt = self._attempt = self._aim(least)
-        before = teacher.cost
+        before, size = teacher.cost, teacher.size
         kept, cost = self._repairer.repair(attempt.labels, attempt.limits, teacher.lessons, _SLICE)
         exact = teacher.test(attempt.labels) if kept else False
         cost += teacher.cost - before + 50_000
-        attempt.patience -= cost
+        attempt.patience -= min(cost, _SLICE)  # Slow tests must not use up every attempt.
         if exact:
-            self._stride += 1 + self._stride // 2 if self._stride > 1 else 0
+            self._stride = 2 * self._room(attempt.limits, size)
         elif exact is None or attempt.patience < 0:
             self._attempt = None
             self._patience += self._patience // 4
             self._stride = max(1, self._stride // 2)
+        elif (room := self._room(attempt.limits, size)) > 1 and not self._total:
+            # A bold aim gives way a little at each failure, keeping the merges that held.
+            attempt.limits += (room + self._chance.integers(_GIVE)) // _GIVE
         return cost
+
+    def _room(self, limits: Codes, size: tuple[int, int]) -> int:
+        """How far below a design the limits aim."""
+        return max(1, int(size[1] - limits.sum() if self._total else size[0] - limits.max()))
 
     def _would_improve(self, limits: Codes) -> bool:
         largest, total = self._teacher.size
@@ -71,5 +79,7 @@ class Descent:
         else:
             limits[:] = max(teacher.size[0] - self._stride, least)
         # The labels past a limit are given up, so shuffle which those are.
-        labels = np.array([chance.permutation(row.max() + 1)[row] for row in teacher.best], np.int32)
+        labels = np.array(
+            [chance.permutation(row.max() + 1)[row] for row in teacher.best], np.int32
+        )
         return _Attempt(labels, limits, self._patience)

@@ -73,7 +73,9 @@ class Teacher:
         parts = [{(min(a, b), max(a, b)) for a, b in own if a != b} for own in confusions]
         others = itertools.permutations(range(self.nodes), len(kept))
         for nodes in (kept, *itertools.islice(others, _MOST_COPIES)):
-            lesson = tuple(sorted((k, *pair) for k, own in zip(nodes, parts, strict=True) for pair in own))
+            lesson = tuple(
+                sorted((k, *pair) for k, own in zip(nodes, parts, strict=True) for pair in own)
+            )
             if lesson not in self._known:
                 self._known.add(lesson)
                 self.lessons.append(lesson)

@@ -33,7 +33,9 @@ class _Board(NamedTuple):
     blocked: Codes  # By node and pair: the weight of lessons that lack only this confusion.
     blame: Codes  # By node and symbol: the weight of the broken lessons that it is in.
     moved: NDArray[np.int64]  # By node and symbol: when it last moved.
-    by_label: NDArray[np.int64]
+    faulted: Codes  # By pair: how many lessons it is in,
+    tried: Codes  # and in how many candidates.
+    by_label: NDArray[np.float64]
     counters: NDArray[np.int64]
 
 
@@ -49,7 +51,9 @@ class Repairer:
             np.zeros((nodes, symbols, symbols), np.int32),
             np.zeros((nodes, symbols), np.int32),
             np.zeros((nodes, symbols), np.int64),
-            np.zeros(symbols, np.int64),
+            np.zeros((symbols, symbols), np.int32),
+            np.zeros((symbols, symbols), np.int32),
+            np.zeros((2, symbols)),
             np.zeros(6, np.int64),
         )
         self._board.counters[_RANDOM] = seed
@@ -136,19 +140,27 @@ def _relabel(board: _Board, k: int, symbol: int, label: int) -> None:
 
 
 @helper
-def _best_label(board: _Board, k: int, symbol: int, limit: int) -> tuple[int, int]:
-    """The other label under which a symbol breaks the least weight, and that weight; or -1."""
-    weights, labels = board.by_label, board.labels[k]
+def _best_label(board: _Board, k: int, symbol: int, limit: int) -> tuple[int, float]:
+    """The other label under which a symbol breaks the least weight, and that weight; or -1.
+
+    A fraction is added for the risk of lessons yet unknown. Pairs that have often been tried and
+    seldom faulted are safest, so the search stays with them instead of learning every lesson.
+    """
+    weights, risks, labels = board.by_label[0], board.by_label[1], board.labels[k]
     weights[:] = 0
+    risks[:] = 0
     for other in range(len(labels)):
-        weights[unsigned(labels[other])] += board.blocked[k, symbol, other]
-    best, least, ties = -1, 1 << 60, 0
+        label = unsigned(labels[other])
+        weights[label] += board.blocked[k, symbol, other]
+        risks[label] += (board.faulted[symbol, other] + 1) / (board.tried[symbol, other] + 1)
+    best, least = -1, 1e18
     for label in range(limit):
         if label != labels[symbol] and weights[label] <= least:
-            ties = ties + 1 if weights[label] == least else 1
-            if ties == 1 or not _below(board, ties):
-                best, least = label, weights[label]
-    board.counters[_COST] += 30 + 3 * len(labels)
+            risk = risks[label] * (1 + _below(board, 1024)) / 1024
+            weight = weights[label] + risk / (1 + risk)
+            if weight < least:
+                best, least = label, weight
+    board.counters[_COST] += 30 + 5 * len(labels)
     return best, least
 
 
@@ -159,7 +171,13 @@ def _link(board: _Board, number: int) -> None:
     for at in range(lesson[_FIRST], board.lessons[number + 1, _FIRST]):
         row = board.confusions[at]
         k, one, other = row[_NODE], row[_ONE], row[_OTHER]
-        row[_LESSON], row[_NEXT], board.heads[k, one, other] = number, board.heads[k, one, other], at + 1
+        row[_LESSON], row[_NEXT], board.heads[k, one, other] = (
+            number,
+            board.heads[k, one, other],
+            at + 1,
+        )
+        board.faulted[one, other] += 1
+        board.faulted[other, one] += 1
         if board.labels[k, one] != board.labels[k, other]:
             lesson[_OPEN] += 1
             lesson[_OPEN_SUM] += at
@@ -194,7 +212,7 @@ def _repair(board: _Board, count: int, labels: Codes, limits: Codes, most: int) 
         counters[_MOVES] += 1
         counters[_COST] += 50
         number = signed(board.broken[_below(board, counters[_BROKEN])])
-        least, ties, move = 1 << 60, 0, (-1, -1, -1)
+        least, move = 1e18, (-1, -1, -1)
         for at in range(board.lessons[number, _FIRST], board.lessons[number + 1, _FIRST]):
             k = signed(board.confusions[at, _NODE])
             for column in range(_ONE, _OTHER + 1):
@@ -203,15 +221,17 @@ def _repair(board: _Board, count: int, labels: Codes, limits: Codes, most: int) 
                     continue
                 label, weight = _best_label(board, k, symbol, signed(limits[k]))
                 weight -= board.blame[k, symbol]
-                if label >= 0 and weight <= least:
-                    ties = ties + 1 if weight == least else 1
-                    if not _below(board, ties):
-                        least, move = weight, (k, symbol, label)
+                if label >= 0 and weight < least:
+                    least, move = weight, (k, symbol, label)
         if least >= 0:
             _reweigh(board, number, 1)
-        if least <= 0:
+        if least < 1:
             _relabel(board, *move)
             board.moved[move[0], move[1]] = counters[_MOVES] + 2 + _below(board, 3)
         if counters[_WEIGHT_SUM] > _FORGET_ABOVE * count:
             for number in range(count):
                 _reweigh(board, number, -(2 * board.lessons[number, _WEIGHT] // 3))
+    for k in range(0 if counters[_BROKEN] else len(labels)):
+        for one in range(labels.shape[1]):
+            for other in range(labels.shape[1]):
+                board.tried[one, other] += board.labels[k, one] == board.labels[k, other]

@@ -1,0 +1,78 @@
+import dataclasses
+import json
+from typing import Annotated
+
+import typer
+
+from .console import NO, UNDECIDED, Progress
+from .options import (
+    AsJson,
+    Encoding,
+    Feasible,
+    Memory,
+    Model,
+    Seconds,
+    Start,
+    StartFrom,
+    Tolerate,
+    Unobservable,
+    check_inputs,
+    check_start,
+    load_model,
+)
+
+
+def check(
+    model: Model,
+    sensors: Annotated[str, typer.Argument(metavar="SENSORS", help="A sensors file.")],
+    start: StartFrom = Start.any,
+    feasible: Feasible = False,
+    tolerate: Tolerate = 0,
+    seconds: Seconds = 60,
+    memory: Memory = 1024,
+    as_json: AsJson = False,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Decide whether fusing the nodes always gives the monolith's sets.
+
+    The status is 0 if it does, 1 if not, with a shortest trace that shows it, and 3 if the budget
+    runs out first.
+
+    \b
+    Examples:
+      statefuse check model.dot nodes.json
+      statefuse check model.dot nodes.json --start initial --feasible --tolerate 1 --json
+    """
+    check_inputs(model, sensors)
+    machine = load_model(model, unobservable, encoding)
+    check_start(machine, start, model)
+
+    from .. import check as decide
+    from .. import load_sensors
+    from ..names import listed
+
+    nodes = load_sensors(sensors, encoding=encoding)
+    with Progress("Checking"):
+        verdict = decide(
+            machine,
+            nodes,
+            start=start,
+            feasible=feasible,
+            tolerate=tolerate,
+            seconds=seconds,
+            memory=memory << 20,
+        )
+    if as_json:
+        print(json.dumps(dataclasses.asdict(verdict)))
+    else:
+        print(verdict.explanation)
+        left = " that can be left" if tolerate else ""
+        twins = f"Not consistent: {listed(verdict.twins)} look alike to every node{left}."
+        print(
+            "Consistent: the nodes together tell all symbols apart."
+            if verdict.consistent
+            else twins
+        )
+    if not verdict.exact:
+        raise typer.Exit(UNDECIDED if verdict.exact is None else NO)

@@ -1,0 +1,182 @@
+import json
+import time
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..names import counted
+from .console import Progress
+from .layout import aligned
+from .options import (
+    AsJson,
+    Encoding,
+    Feasible,
+    Memory,
+    Model,
+    Seconds,
+    Start,
+    StartFrom,
+    Tolerate,
+    Unobservable,
+    check_inputs,
+    check_output,
+    check_start,
+    load_model,
+)
+
+if TYPE_CHECKING:
+    from .. import Choice, Design
+
+_WINDING_UP = 0.5  # Seconds to start, save and end the process, at most a tenth of the budget.
+
+
+class Method(StrEnum):
+    search = "search"
+    chains = "chains"
+
+
+def design(
+    model: Model,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="FILE", help="The sensors file to write.")
+    ],
+    nodes: Annotated[
+        int | None, typer.Option(metavar="P", min=1, help="How many nodes; by default 2 + F.")
+    ] = None,
+    offered: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="FILE", help="Choose the cheapest of these sensors instead."
+        ),
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="'chains' is the paper's construction alone.")
+    ] = Method.search,
+    tolerate: Tolerate = 0,
+    start: StartFrom = Start.any,
+    feasible: Feasible = False,
+    seconds: Seconds = 30,
+    memory: Memory = 1024,
+    seed: Annotated[int, typer.Option(metavar="S", min=0, help="Seeds the search.")] = 0,
+    as_json: AsJson = False,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Design the coarsest sensors whose fusion loses nothing.
+
+    The search ends when it has proved the optimum, when the time is up, or on Ctrl-C. It always
+    writes the best design that it has proved exact.
+
+    \b
+    Examples:
+      statefuse design model.dot --nodes 2 -o nodes.json
+      statefuse design model.gen --nodes 3 --tolerate 1 --seconds 120 -o nodes.json
+      statefuse design model.dot --from catalogue.json -o nodes.json
+    """
+    began = time.monotonic()
+    check_inputs(model, offered)
+    check_output(output, model, offered)
+    if offered is not None and (nodes is not None or method != Method.search):
+        raise InputError("--from chooses among given nodes, so it takes no --nodes or --method")
+    machine = load_model(model, unobservable, encoding)
+    check_start(machine, start, model)
+
+    from .. import choose, load_sensors
+    from .. import design as find
+
+    left = max(seconds - (time.monotonic() - began) - min(_WINDING_UP, seconds / 10), seconds / 2)
+    terms: dict[str, Any] = {
+        "start": start,
+        "feasible": feasible,
+        "seconds": left,
+        "memory": memory << 20,
+    }
+    with Progress("Searching") as bar:
+
+        def progress(used: float, best: int, least: int) -> None:
+            bar.update(used, left, f"Best {best}, at least {least}; Ctrl-C keeps the best")
+
+        if offered is None:
+            count = nodes or 2 + tolerate
+            found = find(
+                machine, count, tolerate, method=method, seed=seed, progress=progress, **terms
+            )
+            found.save(output)
+            facts, text = _design_facts(found), design_text(found)
+        else:
+            given = load_sensors(offered, encoding=encoding)
+            chosen = choose(machine, given, tolerate=tolerate, **terms)
+            chosen.save(output)
+            facts, text = _choice_facts(chosen), _choice_text(chosen, len(given))
+    if as_json:
+        print(
+            json.dumps(
+                facts | {"exact": True, "start": start, "feasible": feasible, "tolerate": tolerate}
+            )
+        )
+    else:
+        traces = "every possible trace" if feasible else "every trace"
+        origin = "any state" if start == Start.any else "the initial states"
+        lost = f", with any {counted(tolerate, 'node')} lost" if tolerate else ""
+        print(f"{text}\nExact on {traces} from {origin}{lost}.")
+
+
+def _bits(labels: int) -> int:
+    return max(labels - 1, 0).bit_length()
+
+
+def _design_facts(found: "Design") -> dict[str, object]:
+    def sizes(counts: tuple[int, ...]) -> dict[str, object]:
+        return {"largest": max(counts), "total": sum(counts)}
+
+    named = zip(found.names, found.label_counts, strict=True)
+    return {
+        "nodes": [{"name": name, "labels": count, "bits": _bits(count)} for name, count in named],
+        **sizes(found.label_counts),
+        "monolith": {"labels": found.monolith, "bits": _bits(found.monolith)},
+        "paper": {"labels": found.paper, **sizes(found.paper)},
+        "lower_bound": found.lower_bound,
+        "optimal": found.optimal,
+        "interrupted": found.interrupted,
+    }
+
+
+def design_text(found: "Design") -> str:
+    counts = found.label_counts
+    rows: list[tuple[object, ...]] = [("", "labels", "bits")]
+    rows += [(name, count, _bits(count)) for name, count in zip(found.names, counts, strict=True)]
+    rows.append(("monolith", found.monolith, _bits(found.monolith)))
+    rows.append(
+        (
+            "paper's design",
+            *(" + ".join(map(str, p)) for p in (found.paper, map(_bits, found.paper))),
+        )
+    )
+    if found.optimal:
+        quality = (
+            "Optimal: no design has a smaller largest node, or as small a one and fewer labels."
+        )
+    elif found.lower_bound == max(counts):
+        quality = "The largest node is proved least; the total may not be."
+    else:
+        quality = f"Not proved optimal: the largest node needs at least {found.lower_bound} labels."
+    return f"{aligned(rows)}\n\n{'Interrupted. ' * found.interrupted}{quality}"
+
+
+def _choice_facts(chosen: "Choice") -> dict[str, object]:
+    return {
+        "nodes": [{"name": node.name, "cost": node.cost} for node in chosen],
+        "cost": chosen.cost,
+        "lower_bound": chosen.lower_bound,
+        "optimal": chosen.optimal,
+    }
+
+
+def _choice_text(chosen: "Choice", offered: int) -> str:
+    rows = [("", "cost"), *((node.name, 1 if node.cost is None else node.cost) for node in chosen)]
+    quality = (
+        "the least possible" if chosen.optimal else f"and none is below {chosen.lower_bound:g}"
+    )
+    return f"{aligned(rows)}\n\n{len(chosen)} of {counted(offered, 'node')} cost {chosen.cost:g}, {quality}."
