@@ -1,5 +1,6 @@
 """The definitions, written as plainly as possible. Nothing here imports statefuse."""
 
+import itertools
 from dataclasses import dataclass, field
 
 GAP = ...
@@ -129,3 +130,71 @@ def shortest_fault(model, nodes, start="any", feasible=False, visited=None):
                 seen.add(predictions)
                 queue.append((predictions, [*word, symbol]))
     return None
+
+
+def closed_transitions(model):
+    """The machine as chains read it: each observable step, followed by any silent ones."""
+    return {
+        (x, a, z)
+        for x, a, y in model.transitions
+        if a in model.observable
+        for z in model.close([y], model.unobservable)
+    }
+
+
+def is_chain(transitions):
+    return all(
+        (x != u or a == b) and (y != v or (x, a) == (u, b))
+        for x, a, y in transitions
+        for u, b, v in transitions
+    )
+
+
+def is_decomposable(transitions):
+    return all(is_chain([t for t in transitions if t[1] == a]) for _, a, _ in transitions)
+
+
+def quotient_classes(model):
+    class_of = {state: frozenset([state]) for state in model.states}
+    transitions, changed = closed_transitions(model), True
+    while changed:
+        changed = False
+        for (x, a, y), (u, b, v) in itertools.combinations(transitions, 2):
+            if a == b and class_of[y] == class_of[v] and class_of[x] != class_of[u]:
+                merged, changed = class_of[x] | class_of[u], True
+                class_of.update(dict.fromkeys(merged, merged))
+    return set(class_of.values())
+
+
+def is_consistent(model, nodes):
+    return len({tuple(labels[s] for labels in nodes) for s in model.observable}) == len(
+        model.observable
+    )
+
+
+def partitions(symbols):
+    """Every labelling, up to the labels' names."""
+    if not symbols:
+        yield {}
+        return
+    for labels in partitions(symbols[:-1]):
+        for label in range(len(set(labels.values())) + 1):
+            yield labels | {symbols[-1]: f"v{label}"}
+
+
+def least_design(model, count, tolerate=0, **terms):
+    """The least (largest node, total) of any consistent, exact sensors, by trying them all."""
+
+    def size(nodes):
+        counts = [len(set(labels.values())) for labels in nodes]
+        return max(counts), sum(counts)
+
+    designs = itertools.combinations_with_replacement(partitions(model.observable), count)
+    return next(
+        size(nodes)
+        for nodes in sorted(designs, key=size)
+        if all(
+            is_consistent(model, kept) and shortest_fault(model, kept, **terms) is None
+            for kept in itertools.combinations(nodes, count - tolerate)
+        )
+    )

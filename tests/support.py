@@ -84,3 +84,18 @@ def sensors_of(nodes):
 
 def sets_of(steps):
     return [(set(step.estimate), set(step.prediction)) for step in steps]
+
+
+def labels_of(sensors):
+    return [dict(node.labels) for node in sensors]
+
+
+def small_model(chance, symbols=None):
+    """Few enough states that the naive search ends, and sparse enough to be exact at times."""
+    states, symbols = chance.randint(1, 7), symbols or chance.randint(2, 6)
+    return random_model(chance, states, symbols, density=chance.choice([0.2, 0.4, 0.6, 1]))
+
+
+def ring(size):
+    """One chain: each symbol has its own state to leave and its own to enter."""
+    return sf.Machine((f"s{n}", f"a{n}", f"s{(n + 1) % size}") for n in range(size))

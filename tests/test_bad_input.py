@@ -116,7 +116,7 @@ def test_bad_sensors(node, line, cause, cli, write):
         ("t.csv", "0,open,dry\ntime,input,output\n5,start,flow\n", 0, 1, "above the header"),
         ("t.jsonl", '{"symbol": true}\n', 0, 1, "not true"),
         ("t.json", '["open/dry", "start/flow"]\n', 0, 1, "one observation a line"),
-        ("t.xlsx", b"PK\x03\x04", 0, None, "saved as CSV"),
+        ("t.xlsx", b"PK\x03\x04", 0, None, "a spreadsheet as CSV"),
     ],
     ids=range(13),
 )

@@ -3,6 +3,7 @@ import io
 import json
 import os
 import random
+import re
 import select
 import subprocess
 import sys
@@ -143,11 +144,13 @@ def test_bad_options(options, cause, cli):
 
 
 def test_the_demo_ends_where_neither_node_could_alone(cli):
-    last = next(line for line in cli("demo").out.splitlines()[::-1] if "open/dry" in line)
-    commands, switch, fused, monolith = (part.split("}")[0] for part in last.split("{")[1:])
-    assert fused == monolith == "stuck_on"
-    assert "," in commands
-    assert "," in switch
+    text = cli("demo").out
+    rows = [re.findall("{(.*?)}", line) for line in text.splitlines() if "{" in line]
+    commands, switch, fused, _ = rows[5]
+    assert (fused, "," in commands, "," in switch) == ("stuck_on", True, True)
+    assert len(rows) == 12
+    assert all(fused == monolith for *_, fused, monolith in rows)
+    assert "3 and 3 labels" in text
 
 
 def test_demo_files_never_overwrite_changed_ones(cli, write, tmp_path):

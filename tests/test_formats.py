@@ -71,16 +71,16 @@ def round_trip(machine, path):
     return sf.load(path)
 
 
-def ring(names):
+def named_ring(names):
     return sf.Machine(zip(names, names, names[1:] + names[:1], strict=True), initial=names[0])
 
 
 @pytest.mark.parametrize("format", models.FORMATS)
 def test_awkward_names_are_read_back(format, tmp_path):
     for names in (AWKWARD, *([name] for name in AWKWARD)):
-        back = round_trip(ring(names), tmp_path / f"model.{format}")
+        back = round_trip(named_ring(names), tmp_path / f"model.{format}")
         assert back.symbols == tuple(names)
-        assert format == "aut" or back.transitions == ring(names).transitions
+        assert format == "aut" or back.transitions == named_ring(names).transitions
 
 
 PIECES = st.sampled_from(
@@ -95,7 +95,7 @@ NAMES = st.lists(PIECES, min_size=1, max_size=3).map("".join)
 def test_any_name_is_read_back_or_refused(format, names, tmp_path_factory):
     path, refusal = tmp_path_factory.getbasetemp() / f"any.{format}", ""
     try:
-        back = round_trip(ring(names), path)
+        back = round_trip(named_ring(names), path)
     except sf.InputError as error:
         refusal = error.cause
     else:
@@ -110,7 +110,7 @@ def test_the_empty_machine_is_read_back(format, tmp_path):
 
 
 def test_graphviz_reads_and_draws_our_names_as_text(tmp_path):
-    sf.save(ring(AWKWARD), tmp_path / "model.dot")
+    sf.save(named_ring(AWKWARD), tmp_path / "model.dot")
     graph = pygraphviz.AGraph(tmp_path / "model.dot")
     assert (len(graph.nodes()), len(graph.edges())) == (len(AWKWARD) + 1, len(AWKWARD) + 1)
     picture = graph.draw(format="svg", prog="dot").decode()
@@ -119,7 +119,7 @@ def test_graphviz_reads_and_draws_our_names_as_text(tmp_path):
 
 
 def test_csv_holds_no_live_formula(tmp_path):
-    round_trip(ring(["=1+1", "+a", "-a", "@a", "\t=a", " =a", "-1"]), tmp_path / "model.csv")
+    round_trip(named_ring(["=1+1", "+a", "-a", "@a", "\t=a", " =a", "-1"]), tmp_path / "model.csv")
     with (tmp_path / "model.csv").open(newline="") as table:
         cells = {cell for row in csv.reader(table) for cell in row}
     assert {cell for cell in cells if cell.lstrip()[0] in "=+-@"} == {"-1"}
@@ -179,7 +179,7 @@ SAVED = {
 @pytest.mark.parametrize("format", TEXT_FORMATS)
 def test_encodings_and_line_ends_change_nothing(format, how, tmp_path, write, monkeypatch):
     monkeypatch.setattr("statefuse.formats.text._CHUNK_BYTES", 7)  # Split characters and CRLF.
-    clean = round_trip(ring(["fermé", "über", "5 €"]), tmp_path / f"clean.{format}")
+    clean = round_trip(named_ring(["fermé", "über", "5 €"]), tmp_path / f"clean.{format}")
     content = SAVED[how]((tmp_path / f"clean.{format}").read_text("utf-8"))
     assert sf.load(write(f"saved.{format}", content)) == clean
     assert sf.load(write("no-ending", content)) == clean

@@ -15,9 +15,12 @@ LAYERS = ["cli", "formats", "decomposition", "estimation", "finite"]
 
 def test_imports_point_down():
     for depth, layer in enumerate([*LAYERS, "."]):
-        for path in (ROOT / "src" / "statefuse" / layer).glob("[!_]*.py"):
+        for path in (ROOT / "src" / "statefuse" / layer).glob(
+            "[!_]*.py" if layer == "." else "**/*.py"
+        ):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == (1 if layer == "." else 2):
+                top = len(path.relative_to(ROOT / "src" / "statefuse").parts)
+                if isinstance(node, ast.ImportFrom) and node.level == top:
                     assert (node.module or "").split(".")[0] not in LAYERS[:depth], path
 
 

@@ -4,17 +4,19 @@ import os
 import time
 import zlib
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 from . import intrinsics
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_HELPERS: set[Callable[..., Any]] = set()
 
 # An unsigned index spares Numba the test for negative ones.
 unsigned = cast(Callable[[Any], int], np.uint64)
@@ -36,16 +38,23 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a helper into the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, **_HELPER)(function))
+    return _callable_from_kernels(function, forceinline=True)
 
 
 def helper(function: F) -> F:
     """Compile a large helper once, however many kernels call it."""
-    return cast(F, numba.njit(**_HELPER)(function))
+    return _callable_from_kernels(function)
+
+
+def _callable_from_kernels(function: F, **options: bool) -> F:
+    # Unlike `njit`, this does not compile the function anew for each constant argument.
+    register_jitable(**_OPTIONS, **options)(function)
+    _HELPERS.add(function)
+    return function
 
 
 class _CompileClock(event.Listener):  # type: ignore[misc]
-    """Adds up the time spent compiling, which happens once and so counts against no budget."""
+    """Adds up the time spent compiling, which happens once and should not use up a budget."""
 
     def __init__(self) -> None:
         self.seconds, self._depth = 0.0, 0
@@ -68,14 +77,14 @@ def _helper_stamp(function: Callable[..., Any]) -> int:
 
     Numba watches the kernel's own file only, and would go on using stale machine code.
     """
-    seen = {function.__code__.co_filename: function.__globals__}
+    scopes = {function.__code__.co_filename: function.__globals__}
     queue = [function.__globals__]
     for scope in queue:
         for value in list(scope.values()):
-            called = getattr(value, "py_func", None)
-            if called is not None and called.__code__.co_filename not in seen:
-                seen[called.__code__.co_filename] = called.__globals__
-                queue.append(called.__globals__)
-    files = [*seen, __file__, intrinsics.__file__]
+            if isinstance(value, FunctionType) and value in _HELPERS:
+                if value.__code__.co_filename not in scopes:
+                    queue.append(value.__globals__)
+                scopes[value.__code__.co_filename] = value.__globals__
+    files = [*scopes, __file__, intrinsics.__file__]
     times = [os.stat(file).st_mtime_ns for file in files if os.path.exists(file)]
     return zlib.crc32(repr(times).encode())

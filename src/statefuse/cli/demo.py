@@ -1,22 +1,27 @@
+import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
+from .console import Progress
+from .layout import aligned, set_text
+
+if TYPE_CHECKING:
+    from .. import Machine, Sensors
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 _STORY = """\
 A pump feeds a line through a valve, which can stick shut unseen. One node hears only the
 operator's commands, and another reads only a flow switch. These are the states that the plant
-can be in after each step: by each node alone, by both, and by one observer who sees everything.
-"""
+can be in after each step: by each node alone, by both, and by one observer who sees everything."""
 _NEXT = """\
 Try next:
   statefuse demo --files examples
-  statefuse info examples/pump.json
-  statefuse estimate examples/pump.json examples/pump.csv --sensors examples/pump.sensors.json"""
+  statefuse estimate examples/pump.json examples/pump.csv --sensors examples/pump.sensors.json
+  statefuse design examples/pump.json --nodes 2 -o nodes.json"""
 
 
 def demo(
@@ -34,39 +39,51 @@ def demo(
     if files is not None:
         _copy_examples(files)
         return
-    from .console import Progress
-
     with Progress("Compiling, on the first run only"):
         text = _pump()
     print(text, _NEXT, sep="\n\n")
 
 
 def _pump() -> str:
-    from .. import DecentralizedEstimator, Estimator, load, load_sensors
+    from .. import Estimator, check, design, load, load_sensors
     from ..formats.traces import read_trace
-    from .layout import aligned, set_text
 
     machine = load(EXAMPLES / "pump.json")
-    sensors = load_sensors(EXAMPLES / "pump.sensors.json")
-    fused, monolith = (
-        DecentralizedEstimator(machine, sensors, "initial"),
-        Estimator(machine, "initial"),
-    )
-    blocks = read_trace(EXAMPLES / "pump.csv", monolith._observations)
+    given = load_sensors(EXAMPLES / "pump.sensors.json")
+    blocks = read_trace(EXAMPLES / "pump.csv", Estimator(machine)._observations)
     trace = [machine.symbols[code] for block in blocks for code in block.codes]
-    steps, whole = fused.run(trace), monolith.run(trace)
+    verdict = check(machine, given, start="initial", feasible=True)
+    designed = design(machine, 2, start="initial", feasible=True)
+    groups: dict[str, dict[str | None, list[str]]] = {node.name: {} for node in designed}
+    for node in designed:
+        for symbol, label in (node.labels or {}).items():
+            groups[node.name].setdefault(label, []).append(symbol)
+    sizes = " and ".join(map(str, designed.label_counts))
+    parts = [
+        _STORY,
+        _side_by_side(machine, given, trace),
+        "Together they find the stuck valve, which neither could alone. Are they always as good?",
+        textwrap.indent(verdict.explanation, "  "),
+        f"So statefuse designs its own. Nodes of {sizes} labels, in place of one observer's "
+        f"{designed.monolith},\nare proved exact on every possible trace:",
+        aligned(
+            ([name, *(" = ".join(s) for s in own.values())] for name, own in groups.items()), "  "
+        ),
+        _side_by_side(machine, designed, trace),
+    ]
+    return "\n\n".join(parts)
+
+
+def _side_by_side(machine: "Machine", sensors: "Sensors", trace: list[str]) -> str:
+    from .. import DecentralizedEstimator, Estimator
+
+    steps = DecentralizedEstimator(machine, sensors, "initial").run(trace)
+    whole = Estimator(machine, "initial").run(trace)
     rows = [["seen", *sensors.names, "intersection", "monolith"]]
     for symbol, step, best in zip(trace, steps, whole, strict=True):
         parts = (*step.nodes.values(), step, best)
-        rows.append([symbol, *(set_text(part.prediction, 27) for part in parts)])
-    agreed = sum(
-        step.prediction == best.prediction for step, best in zip(steps, whole, strict=True)
-    )
-    verdict = (
-        f"The intersection equals the monolith's set at {agreed} of {len(trace)} steps. "
-        f"It ends at {set_text(steps[-1].prediction, 32)},\nwhich neither node could tell alone."
-    )
-    return "\n".join((_STORY, aligned(rows, "  "), "", verdict))
+        rows.append([symbol, *(set_text(part.prediction, 20) for part in parts)])
+    return aligned(rows, "  ")
 
 
 def _copy_examples(folder: Path) -> None:

@@ -104,7 +104,7 @@ def design(
                 machine, count, tolerate, method=method, seed=seed, progress=progress, **terms
             )
             found.save(output)
-            facts, text = _design_facts(found), design_text(found)
+            facts, text = _design_facts(found), _design_text(found)
         else:
             given = load_sensors(offered, encoding=encoding)
             chosen = choose(machine, given, tolerate=tolerate, **terms)
@@ -143,7 +143,7 @@ def _design_facts(found: "Design") -> dict[str, object]:
     }
 
 
-def design_text(found: "Design") -> str:
+def _design_text(found: "Design") -> str:
     counts = found.label_counts
     rows: list[tuple[object, ...]] = [("", "labels", "bits")]
     rows += [(name, count, _bits(count)) for name, count in zip(found.names, counts, strict=True)]
@@ -155,9 +155,7 @@ def design_text(found: "Design") -> str:
         )
     )
     if found.optimal:
-        quality = (
-            "Optimal: no design has a smaller largest node, or as small a one and fewer labels."
-        )
+        quality = "Optimal: the largest node is proved least, and so is the total."
     elif found.lower_bound == max(counts):
         quality = "The largest node is proved least; the total may not be."
     else:
@@ -176,7 +174,6 @@ def _choice_facts(chosen: "Choice") -> dict[str, object]:
 
 def _choice_text(chosen: "Choice", offered: int) -> str:
     rows = [("", "cost"), *((node.name, 1 if node.cost is None else node.cost) for node in chosen)]
-    quality = (
-        "the least possible" if chosen.optimal else f"and none is below {chosen.lower_bound:g}"
-    )
-    return f"{aligned(rows)}\n\n{len(chosen)} of {counted(offered, 'node')} cost {chosen.cost:g}, {quality}."
+    share = f"{len(chosen)} of {counted(offered, 'node')}"
+    bound = "the least possible" if chosen.optimal else f"none is below {chosen.lower_bound:.10g}"
+    return f"{aligned(rows)}\n\n{share}, at a cost of {chosen.cost:.10g}: {bound}."

@@ -19,14 +19,18 @@ class Budget:
             raise InputError(f"seconds must be a number of at least 0, not {seconds!r}")
         self.seconds = seconds
         self.interrupted = False
-        self._whole: Budget = self if whole is None else whole._whole
-        self._began = _now()
+        self._whole = whole
+        self._began, self._compiled = time.monotonic(), compiling.seconds
 
     def used(self) -> float:
-        return _now() - self._began
+        """Compiling, on a first run, may take up half of a whole budget and none of a part."""
+        charged = self.seconds / 2 if self._whole is None else 0
+        excused = max(0.0, compiling.seconds - self._compiled - charged)
+        return time.monotonic() - self._began - excused
 
     def left(self) -> float:
-        return 0.0 if self._whole.interrupted else self.seconds - self.used()
+        own = 0.0 if self.interrupted else self.seconds - self.used()
+        return own if self._whole is None else min(own, self._whole.left())
 
     def part(self, share: float = 1.0, most: float = math.inf) -> "Budget":
         """A share of what is left."""
@@ -37,7 +41,7 @@ class Budget:
 
     @contextmanager
     def ending_on_interrupt(self) -> Iterator[None]:
-        """Let Ctrl-C use up the budget, so that work stops at a safe place. A second leaves the block."""
+        """Let Ctrl-C use up the budget, so that work stops safely. A second leaves the block."""
 
         def interrupt(*_: object) -> None:
             if self.interrupted:
@@ -57,7 +61,3 @@ class Budget:
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def _now() -> float:
-    return time.monotonic() - compiling.seconds

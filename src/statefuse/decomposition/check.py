@@ -108,7 +108,8 @@ def verdict_on(
         (tuple(judge.machine.symbols[s] for s in pair[0]) for pair in pairs if len(pair)), ()
     )
     fault: tuple[list[int], Word] | None = None
-    reasons, lacking = {}, ""
+    reasons: dict[str, None] = {}
+    lacking = ""
     for number, kept in enumerate(cases):
         if number and not budget:
             lacking = "time"
@@ -143,8 +144,8 @@ def _refuted(
     part: Literal["estimate", "prediction"] = "estimate" if found.in_estimate else "prediction"
     lost = tuple(name for k, name in enumerate(names) if k not in kept)
     lines = [
-        f"Not exact{f' without {listed(lost)}' if lost else ''}. After {listed(witness, 30)}, the fused "
-        f"{part} holds {quoted(state)}, which the monolith rules out."
+        f"Not exact{f' without {listed(lost)}' if lost else ''}. After {listed(witness, 30)}, "
+        f"the fused {part} holds {quoted(state)}, which the monolith rules out."
     ]
     confused = {}
     for k, taken, imagined in zip(kept, found.taken.tolist(), found.imagined, strict=True):

@@ -45,7 +45,7 @@ def code(size: int, nodes: int, tolerate: int) -> Codes:
 
     The rows are in order of how many labels they use, the most first.
     """
-    digits, numbers = nodes - tolerate, np.arange(size)
+    digits, numbers = nodes - tolerate, np.arange(size, dtype=np.int32)
     sizes = radices(size, digits)
     if digits == 1 or size == 1:
         rows = [numbers] * nodes

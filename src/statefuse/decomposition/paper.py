@@ -172,7 +172,7 @@ def node_machines(machine: Machine, sensors: Sensors) -> dict[str, Machine]:
 
 
 def io_kind(machine: Machine) -> Literal["I/S/O", "I/S/-"] | None:
-    """Whether a machine with the channels `input` and `output` is of one of the paper's kinds (II-B).
+    """Which of the paper's kinds (II-B) a machine with the channels `input` and `output` is of.
 
     In an I/S/- machine every reachable state answers every input. In an I/S/O machine every state
     does so in exactly one way.

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..finite.pool import mix
-from ..finite.transitions import Codes, Indices, Transitions, Words, starts
+from ..finite.transitions import Codes, Indices, Integers, Transitions, Words, starts
 from ..jit import inline, kernel, signed, unsigned
 from .merging import arrivals, classes
 
@@ -77,7 +77,12 @@ def _find(table: Words, place: int, colour: int) -> tuple[int, int]:
 
 @kernel
 def _first_fit(
-    first: Indices, places: Indices, order: Codes, colour_of: Codes, least_free: Codes, table: Words
+    first: Indices,
+    places: Indices,
+    order: Integers,
+    colour_of: Codes,
+    least_free: Codes,
+    table: Words,
 ) -> None:
     for symbol in order:
         own, colour = places[first[symbol] : first[symbol + 1]], 0

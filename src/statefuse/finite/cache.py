@@ -1,8 +1,8 @@
 """The lazy cache from (set, observation) to set, compiled.
 
-Sets get numbers from a pool as they are first met, 0 being the empty one. The move from set `s` on the
-code `c` lives in `moves[(s * stride + tag) % len(moves)]`, where `tag = c + 3`. While few sets are
-known that is a plain table; later, rows wrap around and overwrite each other.
+Sets get numbers from a pool as they are first met, 0 being the empty one. The move from set `s` on
+the code `c` lives in `moves[(s * stride + tag) % len(moves)]`, where `tag = c + 3`. While few sets
+are known that is a plain table; later, rows wrap around and overwrite each other.
 
 An entry holds the tag and the next set, but not `s`. It need not: `stride` is odd and the table's
 length is a power of two above every set number, so slot and tag determine `s`.

@@ -25,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "this is a zip archive, not text; a model needs the ending .npz, and a spreadsheet must be saved as CSV",
+    b"PK\x03\x04": "this is a zip archive, not text; name it .npz, or save a spreadsheet as CSV",
     b"\xd0\xcf\x11\xe0": "this is an office document, not text; save it as CSV",
     b"\x1f\x8b": "this file is compressed; unpack it first",
 }

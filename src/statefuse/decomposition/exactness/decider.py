@@ -1,5 +1,6 @@
 """Deciding exactness by three searches that take turns. Each is complete, given the room."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,15 +13,18 @@ from ...finite.transitions import Codes, Transitions, starts
 from ..budget import Budget
 from . import frontier as queue
 from .frontier import Question, new_frontier
-from .paths import new_paths, search_paths
+from .paths import new_paths, search_paths, seed_paths
 from .subsets import SILENT, Subsets, new_subsets
 from .tuples import search_tuples
 
 Word = tuple[int, ...]
 METHODS = ("tuples", "forward", "backward")
 
-_TURN = 1 << 19  # Costs are in about nanoseconds.
-_LONGEST_TURN = 1 << 25
+# Costs are in about nanoseconds.
+_FIRST_TURN = 1 << 24
+_LONGEST_TURN = 1 << 26
+_DEAR = 1 << 21
+_TRY_EVERY = 8
 _FIRST_BYTES = 1 << 16
 _GROWTH = 4
 
@@ -45,6 +49,7 @@ class Decider:
         ).astype(np.int32)[np.newaxis]
         self.observable = np.flatnonzero(self.edges.silent == 0).astype(np.uint32)
         self.memory = memory
+        self._questions = 0
         self.methods = {name: _Method(self, name) for name in METHODS}
 
     @cached_property
@@ -69,31 +74,36 @@ class Decider:
         question, words = self._question(labels, deepest)
         if words:
             return Outcome(False, words[:faults], cost=question.ghosts.size)
-        runs = {
-            name: _Run(method, question, labels, faults) for name, method in self.methods.items()
-        }
-        turn, spent = _TURN, 0
+        order = self._order()
+        runs = {name: _Run(self.methods[name], question, labels, faults) for name in order}
+        turn, spent = _FIRST_TURN, 0
         while runs:
-            # The method that has lately won goes first, and for longer.
-            for name in sorted(runs, key=lambda name: -self.methods[name].share):
-                run, method = runs[name], self.methods[name]
+            for name, run in list(runs.items()):
                 spent -= run.cost
-                status = run.advance(int(min(turn * method.share, _LONGEST_TURN)))
+                status = run.advance(turn if name == order[0] else turn // 2)
                 spent += run.cost
                 words = queue.words(run.frontier, name == "backward")
                 # Backward, feasibility is unknown: a proof counts, but a fault may not.
                 if words and name == "backward" and self.feasible:
                     del runs[name]
                 elif words or status == queue.FINISHED:
-                    for other in self.methods.values():
-                        other.share = 0.9 * other.share + (0.4 if other is method else 0.01)
+                    self.methods[order[0]].note(spent)
                     return Outcome(not words, words, cost=spent)
                 elif status != queue.PAUSED:
                     del runs[name]
                 if not budget:
+                    self.methods[order[0]].note(spent)
                     return Outcome(None, reason="time", cost=spent)
-            turn = min(2 * turn, 16 * _LONGEST_TURN)
+            turn = min(2 * turn, _LONGEST_TURN)
         return Outcome(None, reason="memory", cost=spent)
+
+    def _order(self) -> list[str]:
+        """The method that has lately been cheapest goes first. If it is dear, others get a try."""
+        order = sorted(self.methods, key=lambda name: self.methods[name].usual_cost)
+        self._questions += 1
+        if self._questions % _TRY_EVERY == 0 and self.methods[order[0]].usual_cost > _DEAR:
+            order.insert(0, order.pop(self._questions // _TRY_EVERY % len(order)))
+        return order
 
     def _question(self, labels: Codes, deepest: int) -> tuple[Question, list[Word]]:
         """The question, and the symbols that give a false estimate at the very first step."""
@@ -113,7 +123,7 @@ class Decider:
             starts(seen[0, grouped], symbols + 1),
             grouped,
             ghosts.view(np.uint8),
-            ghosts.any(axis=1).view(np.uint8),
+            np.asarray(ghosts.any(axis=1), np.uint8),
             self.start,
             self.feasible,
             deepest,
@@ -147,10 +157,18 @@ class _Method:
 
     def __init__(self, decider: Decider, name: str) -> None:
         self.decider, self.name = decider, name
-        self.share = 1.0
+        self.usual_cost = math.inf  # Of the questions on which it went first.
         kinds = (queue.NO_ROOM, queue.NO_ROOM_FOR_WHOLE, queue.NO_ROOM_FOR_NODES)
         self.room = dict.fromkeys(kinds, _FIRST_BYTES)
         self.whole: Subsets | None = None
+
+    def note(self, cost: int) -> None:
+        self.usual_cost = (
+            cost if self.usual_cost == math.inf else 0.9 * self.usual_cost + 0.1 * cost
+        )
+        # Fresh tables cost by their size, so one hard question must not leave them large.
+        for kind in (queue.NO_ROOM, queue.NO_ROOM_FOR_NODES):
+            self.room[kind] = max(int(0.97 * self.room[kind]), _FIRST_BYTES)
 
     def grow(self, kind: int) -> bool:
         free = self.decider.memory // len(METHODS) - sum(self.room.values())
@@ -203,7 +221,9 @@ class _Run:
         if self._paths is None:
             status = search_tuples(*parts, before + cost)
         else:
-            status = search_paths(*parts, self._paths, before + cost)
+            status = queue.PAUSED if counters[queue.TAIL] else seed_paths(*parts, self._paths)
+            if status == queue.PAUSED:
+                status = search_paths(*parts, self._paths, before + cost)
         self.cost += int(counters[queue.COST]) - before
         if status in self._method.room and self._method.grow(status):
             self._begun = False

@@ -89,7 +89,7 @@ def is_over(question: Question, frontier: Frontier) -> bool:
 
 def words(frontier: Frontier, backward: bool) -> list[tuple[int, ...]]:
     """The strings that lead to the faults."""
-    found = {}
+    found: dict[tuple[int, ...], None] = {}
     items = frontier.items.data
     for item, symbol in frontier.faults[: frontier.counters[FAULTS]].tolist():
         word = [symbol]

@@ -1,4 +1,4 @@
-"""Why a string fools the nodes: a false state, and each node's path to it with the fewest mistakes."""
+"""Why a string fools the nodes: a false state, and each node's least mistaken path to it."""
 
 from typing import NamedTuple
 

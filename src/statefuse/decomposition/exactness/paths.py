@@ -19,7 +19,7 @@ import numpy as np
 from ...finite.pool import holds, is_subset, members_of, mix
 from ...finite.transitions import Codes, Flags, Indices
 from ...finite.working import load
-from ...jit import helper, inline, kernel, signed, unsigned
+from ...jit import inline, kernel, signed, unsigned
 from .frontier import (
     COST,
     DEPTH,
@@ -41,7 +41,7 @@ from .frontier import (
     report,
     report_ghost,
 )
-from .subsets import Subsets, closure_of, row, spread
+from .subsets import Subsets, closure_of, ready, row, spread
 
 # Columns of `Paths.keys`. The states of all nodes but the last follow.
 _NEXT, _SET, _STATES = range(3)
@@ -229,8 +229,8 @@ def _add_set(nodes: Subsets, number: int, mask: Indices) -> None:
             mask[words[i] >> 5] |= 1 << (words[i] & 31)
 
 
-@helper
-def _seed(
+@kernel
+def seed_paths(
     question: Question, whole: Subsets, nodes: Subsets, frontier: Frontier, paths: Paths
 ) -> int:
     """Forward, begin at the start. Backward, at each state, and then at each false estimate."""
@@ -275,9 +275,9 @@ def _step_last_node(nodes: Subsets, frontier: Frontier, paths: Paths, mask: Indi
     for i in range(len(mask)):
         paths.by_label[idle, i] = mask[i]
     for state in paths.members[: load(mask, paths.members, len(mask))]:
-        begin, end = row(nodes, last, paths.single[state])
-        if not end:
+        if not ready(nodes, last, paths.single[state]):
             return False
+        begin, end = row(nodes, last, paths.single[state])
         frontier.counters[COST] += 3 * (end - begin)
         for at in range(begin, end, 2):
             label = nodes.rows[at]
@@ -292,28 +292,25 @@ def _step_last_node(nodes: Subsets, frontier: Frontier, paths: Paths, mask: Indi
 def search_paths(
     question: Question, whole: Subsets, nodes: Subsets, frontier: Frontier, paths: Paths, until: int
 ) -> int:
-    """Go on until the search ends, or its cost passes `until`.
+    """Go on until the search ends, or its cost passes `until`. It must have been seeded.
 
     `nodes` has one observer more than there are nodes, who notices everything.
     """
     counters, following = frontier.counters, frontier.node_next
     last, symbols = len(question.seen) - 1, question.seen.shape[1]
-    status = PAUSED if counters[TAIL] else _seed(question, whole, nodes, frontier, paths)
-    if status != PAUSED:
-        return status
-
     while not is_over(question, frontier):
         if counters[COST] > until:
             return PAUSED
         head, used = signed(counters[HEAD]), whole.rows[0]
         item, mask = frontier.items[head], paths.masks[head]
         states = item[NODES : NODES + last]
-        spread_cost = spread(whole, 0, item[WHOLE], frontier.whole_next, True)
-        if not spread_cost:
+        if not ready(whole, 0, item[WHOLE]):
             return NO_ROOM_FOR_WHOLE
+        spread(whole, 0, item[WHOLE], frontier.whole_next, True)
         for k in range(last):
-            if not spread(nodes, k, paths.single[states[k]], following[k], True):
+            if not ready(nodes, k, paths.single[states[k]]):
                 return NO_ROOM_FOR_NODES
+            spread(nodes, k, paths.single[states[k]], following[k], True)
             following[k, symbols] = paths.single[states[k]]
         if not _step_last_node(nodes, frontier, paths, mask):
             return NO_ROOM_FOR_NODES
@@ -340,6 +337,7 @@ def search_paths(
         spread(whole, 0, item[WHOLE], frontier.whole_next, False)
         for k in range(last):
             spread(nodes, k, paths.single[states[k]], following[k], False)
-        counters[COST] += 50 + spread_cost + (whole.rows[0] - used) * (30 + 4 * len(mask))
+        begin, end = row(whole, 0, item[WHOLE])
+        counters[COST] += 50 + end - begin + (whole.rows[0] - used) * (30 + 4 * len(mask))
         counters[HEAD] += 1
     return FINISHED

@@ -10,7 +10,7 @@ import numpy as np
 from ...finite.pool import Pool, members_of, new_pool, number_of
 from ...finite.transitions import Codes, Flags, Indices, Transitions, Words
 from ...finite.working import Work, new_work, store
-from ...jit import helper, inline, signed, unsigned
+from ...jit import inline, signed, unsigned
 
 SILENT = -1
 
@@ -51,7 +51,7 @@ def new_subsets(edges: Transitions, labels: Codes, size: int) -> Subsets:
     )
 
 
-@helper
+@inline
 def closed(subsets: Subsets, observer: int, count: int) -> int:
     """Number the closure of the states listed in `work.members[0]`, or give -1 for no room.
 
@@ -86,7 +86,7 @@ def closure_of(subsets: Subsets, observer: int, states: Indices) -> int:
     return closed(subsets, observer, len(states))
 
 
-@helper
+@inline
 def _expand(subsets: Subsets, observer: int, number: int) -> int:
     """Work out where every label leads from a set, in one pass over its transitions."""
     work, bucket, chain, rows = subsets.work, subsets.bucket, subsets.chain, subsets.rows
@@ -124,18 +124,25 @@ def _expand(subsets: Subsets, observer: int, number: int) -> int:
 
 
 @inline
-def row(subsets: Subsets, observer: int, number: int) -> tuple[int, int]:
-    """The range of a set's pairs in `rows`. It ends at 0 if there is no room."""
-    start = signed(subsets.row_start[unsigned(number), unsigned(observer)])
-    if not start:
-        start = _expand(subsets, observer, number)
-    return start + 1, start + 1 + 2 * subsets.rows[unsigned(start)] if start else 0
+def ready(subsets: Subsets, observer: int, number: int) -> bool:
+    """See that a set's row exists. Say whether there was room."""
+    return (
+        bool(subsets.row_start[unsigned(number), unsigned(observer)])
+        or _expand(subsets, observer, number) != 0
+    )
 
 
 @inline
-def spread(subsets: Subsets, observer: int, number: int, following: Codes, on: bool) -> int:
-    """Write a set's row into an array by label, or wipe it out again. Give 0 for no room."""
-    begin, end = row(subsets, observer, number)
-    for at in range(unsigned(begin), unsigned(end), unsigned(2)):
-        following[unsigned(subsets.rows[at])] = subsets.rows[at + unsigned(1)] if on else 0
-    return end and end - begin + 1
+def row(subsets: Subsets, observer: int, number: int) -> tuple[int, int]:
+    """The range of a ready set's pairs in `rows`."""
+    start = signed(subsets.row_start[unsigned(number), unsigned(observer)])
+    return start + 1, start + 1 + 2 * subsets.rows[unsigned(start)]
+
+
+@inline
+def spread(subsets: Subsets, observer: int, number: int, following: Codes, on: bool) -> None:
+    """Write a ready set's row into an array by label, or wipe it out again."""
+    at, end = row(subsets, observer, number)
+    while at < end:
+        following[unsigned(subsets.rows[unsigned(at)])] = subsets.rows[unsigned(at + 1)] * on
+        at += 2

@@ -1,8 +1,8 @@
 """Breadth-first search over the tuples (S, S_1 .. S_p) of the monolith's and the nodes' sets.
 
-Up to the first fault S is the nodes' intersection. So a prediction is wrong where a new tuple breaks
-that, and an estimate is wrong where a member of S has a ghost symbol. A tuple in which some node's
-set is empty can never show a fault, and is dropped.
+Up to the first fault S is the nodes' intersection. So a prediction is wrong where a new tuple
+breaks that, and an estimate is wrong where a member of S has a ghost symbol. A tuple in which some
+node's set is empty can never show a fault, and is dropped.
 """
 
 from ...finite.pool import holds, members_of, mix
@@ -28,7 +28,7 @@ from .frontier import (
     report,
     report_ghost,
 )
-from .subsets import Subsets, closure_of, row, spread
+from .subsets import Subsets, closure_of, ready, row, spread
 
 
 @inline
@@ -101,11 +101,13 @@ def search_tuples(
             return PAUSED
         head, used = counters[HEAD], whole.rows[0] + nodes.rows[0]
         item = items[head]
-        if not spread(whole, 0, item[WHOLE], frontier.whole_next, True):
+        if not ready(whole, 0, item[WHOLE]):
             return NO_ROOM_FOR_WHOLE
+        spread(whole, 0, item[WHOLE], frontier.whole_next, True)
         for k in range(count):
-            if not spread(nodes, k, item[NODES + k], following[k], True):
+            if not ready(nodes, k, item[NODES + k]):
                 return NO_ROOM_FOR_NODES
+            spread(nodes, k, item[NODES + k], following[k], True)
             following[k, symbols] = item[NODES + k]
         if haunted:
             members = whole.work.members[1]

@@ -33,7 +33,7 @@ class Descent:
 
     @staticmethod
     def fits(teacher: Teacher) -> bool:
-        return teacher.nodes * teacher.symbols**2 <= _MOST_PAIRS
+        return bool(teacher.nodes * teacher.symbols**2 <= _MOST_PAIRS)
 
     def work(self, least: int) -> int:
         """Do a little, and give its cost. No design has fewer than `least` on its largest node."""
