@@ -50,7 +50,7 @@ def _table(out):
         )
     goal("designs larger than the best known", worse, at_most=0, unit="")
     goal("designs smaller than it, or proved least", better, 3, unit="")
-    goal("peak memory", peak, at_most=2000, unit="MB")
+    goal("peak memory", peak, at_most=1500, unit="MB")
 
 
 def _injective(states):
@@ -73,7 +73,7 @@ def _chains():
         f"\nchain design of {machines[100_000]!r}: {seconds[100_000]:.2f} s, "
         f"labels {designs[100_000].label_counts}"
     )
-    goal("time for ten times the transitions", seconds[100_000] / seconds[10_000], at_most=20)
+    goal("time for ten times the transitions", seconds[100_000] / seconds[10_000], at_most=15)
 
 
 def _shift_register(length):

@@ -103,17 +103,20 @@ def fused_run(model, trace, nodes, wrong=0, **options):
 def shortest_fault(model, nodes, start="any", feasible=False, visited=None):
     """A shortest string after which fusion differs from the monolith, or None if there is none."""
     observers = [Observer(model, labels, start) for labels in (None, *nodes)]
-    leaving = {state: [] for state in model.states}
-    for source, symbol, target in model.transitions:
-        leaving[source].append((symbol, target))
+    successors = {observer: {} for observer in observers}
+    for observer, (source, symbol, target) in itertools.product(observers, model.transitions):
+        moves = successors[observer].setdefault(observer.labels.get(symbol), {})
+        moves.setdefault(source, set()).add(target)
 
     def move(observer, states, label):
         if label is None:
             return states, states
-        moves = [(x, y) for x in states for a, y in leaving[x] if observer.labels.get(a) == label]
-        reached = {y for _, y in moves}
-        closed = model.close(reached, observer.silent) if observer.silent else reached
-        return {x for x, _ in moves}, frozenset(closed)
+        moves = successors[observer].get(label, {})
+        estimate = moves.keys() & states
+        reached = frozenset().union(*(moves[state] for state in estimate))
+        return estimate, frozenset(
+            model.close(reached, observer.silent) if observer.silent else reached
+        )
 
     root = tuple(frozenset(observer.states) for observer in observers)
     seen, queue = {root} if visited is None else visited, [(root, [])]

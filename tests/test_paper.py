@@ -60,6 +60,14 @@ def test_constructions_equal_their_definitions(seed):
         assert reference.is_chain([t for t in merged if t[1] in chain])
 
 
+def test_hundreds_of_chains():
+    model = random_model(random.Random(1), 6, 400, silent=0, density=0.25)
+    model.transitions = list({(a, y): (x, a, y) for x, a, y in model.transitions}.values())
+    chains = sf.chains(machine_of(model))
+    assert 64 < len(chains) < 200
+    assert all(reference.is_chain([t for t in model.transitions if t[1] in own]) for own in chains)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_theorem_1_any_consistent_code_inside_chains_is_exact(seed):
     chance = random.Random(seed)

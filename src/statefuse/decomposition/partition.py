@@ -53,8 +53,9 @@ class Structure:
             colour = np.empty(count, np.int32)
             table = np.zeros(2 << len(places).bit_length(), np.uint64)
             least_free = np.zeros(2 * self.edges.states, np.int32)
+            used = np.zeros(len(table) + len(least_free), np.uint64)
             order = self.observable[np.argsort(key, kind="stable")]
-            _first_fit(first, places, order, colour, least_free, table)
+            _first_fit(first, places, order, colour, least_free, used, table)
             colourings.append(colour[self.observable])
         # A chain of m symbols costs each of two nodes about the square root of m in labels.
         return min(colourings, key=lambda colour: np.ceil(2 * np.sqrt(np.bincount(colour))).sum())
@@ -66,13 +67,24 @@ def _distinct(keys: Codes) -> Codes:
 
 
 @inline
-def _find(table: Words, place: int, colour: int) -> tuple[int, int]:
-    """The slot and key of a colour at a place. The slot is empty if the colour is free there."""
-    key, mask = unsigned(place + 1) << unsigned(32) | unsigned(colour), unsigned(len(table) - 1)
+def _word(table: Words, place: int, colour: int) -> tuple[int, int]:
+    """Where the bits for a place's colours, 64 at a time, are in `used`; and their key in `table`.
+
+    The first 64 colours are all that most machines need, and lie in a plain array after the table.
+    """
+    if colour < 64:
+        return unsigned(len(table) + place), unsigned(0)
+    key = unsigned(place) << unsigned(32) | unsigned(colour >> 6)
+    mask = unsigned(len(table) - 1)
     slot = mix(mix(unsigned(1), key), 1) & mask
     while table[slot] and table[slot] != key:
         slot = (slot + unsigned(1)) & mask
     return slot, key
+
+
+@inline
+def _is_used(used: Words, table: Words, place: int, colour: int) -> bool:
+    return bool(used[_word(table, place, colour)[0]] >> unsigned(colour & 63) & unsigned(1))
 
 
 @kernel
@@ -82,6 +94,7 @@ def _first_fit(
     order: Integers,
     colour_of: Codes,
     least_free: Codes,
+    used: Words,
     table: Words,
 ) -> None:
     for symbol in order:
@@ -90,13 +103,15 @@ def _first_fit(
             colour = max(colour, signed(least_free[place]))
         at = clear = 0
         while clear < len(own):
-            if table[_find(table, own[at], colour)[0]]:
+            if _is_used(used, table, own[at], colour):
                 colour, clear = colour + 1, 0
             else:
-                at, clear = (at + 1) % len(own), clear + 1
+                at, clear = at + 1 if at + 1 < len(own) else 0, clear + 1
         colour_of[symbol] = colour
         for place in own:
-            slot, key = _find(table, place, colour)
-            table[slot] = key
-            while table[_find(table, place, least_free[place])[0]]:
+            slot, key = _word(table, place, colour)
+            if key:
+                table[slot] = key
+            used[slot] |= unsigned(1) << unsigned(colour & 63)
+            while _is_used(used, table, place, least_free[place]):
                 least_free[place] += 1

@@ -26,7 +26,7 @@ _LONGEST_TURN = 1 << 26
 _DEAR = 1 << 21
 _TRY_EVERY = 8
 _FIRST_BYTES = 1 << 16
-_GROWTH = 4
+_GROWTH = 8
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Decider:
         while runs:
             for name, run in list(runs.items()):
                 spent -= run.cost
-                status = run.advance(turn if name == order[0] else turn // 2)
+                status = run.advance(turn if name == order[0] else turn // 4)
                 spent += run.cost
                 words = queue.words(run.frontier, name == "backward")
                 # Backward, feasibility is unknown: a proof counts, but a fault may not.
@@ -213,6 +213,17 @@ class _Run:
         self._begun = True
 
     def advance(self, cost: int) -> int:
+        """Search on at about this cost, and give the status."""
+        until = self.cost + cost
+        while (status := self._search(until - self.cost)) in self._method.room:
+            if self.frontier.counters[queue.FAULTS] or not self._method.grow(status):
+                break
+            self._begun = False
+            if self.cost >= until:
+                return queue.PAUSED
+        return status
+
+    def _search(self, cost: int) -> int:
         if not self._begun:
             self._begin()
         counters = self.frontier.counters
@@ -225,7 +236,4 @@ class _Run:
             if status == queue.PAUSED:
                 status = search_paths(*parts, self._paths, before + cost)
         self.cost += int(counters[queue.COST]) - before
-        if status in self._method.room and self._method.grow(status):
-            self._begun = False
-            return queue.PAUSED
         return status

@@ -7,6 +7,7 @@ node's set is empty can never show a fault, and is dropped.
 
 from ...finite.pool import holds, members_of, mix
 from ...finite.transitions import Codes
+from ...finite.working import load
 from ...jit import inline, kernel, signed, unsigned
 from .frontier import (
     COST,
@@ -63,8 +64,17 @@ def _has_false_state(whole: Subsets, nodes: Subsets, item: Codes, frontier: Fron
     for number in item[NODES:]:
         if first[number + 1] - first[number] < first[least + 1] - first[least]:
             least = number
-    count = members_of(nodes.pool, least, members, width)
-    frontier.counters[COST] += 4 * count
+    common = nodes.work.packed
+    length = signed(first[least + 1] - first[least])
+    for i in range(length):
+        common[i] = nodes.pool.words[first[least] + i]
+    if length == width:  # All are bitsets, and intersect word by word.
+        for number in item[NODES:]:
+            words = nodes.pool.words[first[number] : first[number + 1]]
+            for i in range(unsigned(width)):
+                common[i] &= words[i]
+    count = load(common[:length], members, width)
+    frontier.counters[COST] += length + 4 * count
     for state in members[:count]:
         false = not holds(whole.pool, item[WHOLE], state, width)
         for number in item[NODES:]:
