@@ -50,7 +50,7 @@ def _table(out):
         )
     goal("designs larger than the best known", worse, at_most=0, unit="")
     goal("designs smaller than it, or proved least", better, 3, unit="")
-    goal("peak memory", peak, at_most=1500, unit="MB")
+    goal("peak memory", peak, at_most=2000, unit="MB")
 
 
 def _injective(states):

@@ -8,7 +8,7 @@ import pytest
 
 import reference
 import statefuse as sf
-from statefuse.decomposition.exactness import decider
+from statefuse.decomposition.exactness import decider, mistakes
 from support import EXAMPLES, machine_of, random_labels, random_model, ring, sensors_of, small_model
 
 PUMP, SENSORS = EXAMPLES / "pump.json", EXAMPLES / "pump.sensors.json"
@@ -117,6 +117,39 @@ def test_at_a_budget_the_answer_is_undecided(budget, lacking):
     verdict = sf.check(*counter_with_a_deep_fault(10_000), start="initial", feasible=True, **budget)
     assert (verdict.exact, verdict.witness, bool(verdict)) == (None, None, False)
     assert lacking in verdict.explanation
+
+
+def test_a_witness_too_long_to_trace_still_names_its_false_state():
+    verdict = sf.check(
+        *counter_with_a_deep_fault(3_000), start="initial", memory=1 << 22, feasible=True
+    )
+    assert (len(verdict.witness), verdict.false_state, verdict.confused["n0"]) == (
+        3_001,
+        "bad",
+        [("a", "b")],
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(mistakes, "_FIRST_ENTRIES", 1 << 40)
+        verdict = sf.check(sf.load(PUMP), sf.load_sensors(SENSORS))
+    assert (verdict.false_state, verdict.false_in, verdict.confused) == ("blocked", "estimate", {})
+
+
+def test_a_search_gives_up_on_one_endless_item(monkeypatch):
+    monkeypatch.setattr(decider, "METHODS", ["forward"])
+    monkeypatch.setattr(decider, "_LONGEST_ITEM", 1 << 20)
+    machine = sf.Machine(
+        [(x, a, y) for x in range(40) for y in range(40) for a in range(200)], None, 0
+    )
+    blind = [dict.fromkeys(machine.symbols, "x")] * 4
+    assert sf.check(machine, sensors_of(blind), start="initial", seconds=1000).exact is None
+
+
+def test_more_ways_to_lose_nodes_than_could_be_tried():
+    for machine in (ring(256), sf.load(PUMP)):
+        sensors = sf.design(machine, 40, 20)
+        verdict = sf.check(machine, sensors, tolerate=20)
+        assert (verdict.exact, verdict.consistent) == (True, True)
+    assert max(sf.design(ring(256), 32, 2, method="chains").label_counts) == 5
 
 
 def test_inconsistent_sensors_can_be_exact():

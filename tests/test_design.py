@@ -161,6 +161,16 @@ def test_the_cheapest_subset_equals_brute_force(seed):
     assert (chosen.cost, chosen.optimal) == (pytest.approx(sum(n.cost for n in least), abs=0), True)
 
 
+def test_one_huge_cost_does_not_blur_the_others():
+    offers = [("full", "abc", 3), ("x", "001", 2), ("y", "011", 2), ("avoid", "abc", 1e18)]
+    machine = ring(3)
+    nodes = [
+        sf.Node(n, labels=dict(zip(machine.symbols, own, strict=True)), cost=c)
+        for n, own, c in offers
+    ]
+    assert sf.choose(machine, sf.Sensors(nodes)).names == ("full",)
+
+
 def test_choosing_never_guesses(monkeypatch):
     monkeypatch.setattr(Decider, "decide", lambda *_, **__: Outcome(None, reason="time"))
     machine, given = sf.load(PUMP), sf.load_sensors(EXAMPLES / "pump.sensors.json")

@@ -1,5 +1,7 @@
+import itertools
 import json
 import time
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -123,6 +125,13 @@ def design(
         print(f"{text}\nExact on {traces} from {origin}{lost}.")
 
 
+def _summed(counts: Iterable[int]) -> str:
+    runs = [(count, len(list(run))) for count, run in itertools.groupby(counts)]
+    return " + ".join(
+        f"{n} x {count}" if n > 3 else " + ".join([str(count)] * n) for count, n in runs
+    )
+
+
 def _bits(labels: int) -> int:
     return max(labels - 1, 0).bit_length()
 
@@ -151,7 +160,7 @@ def _design_text(found: "Design") -> str:
     rows.append(
         (
             "paper's design",
-            *(" + ".join(map(str, p)) for p in (found.paper, map(_bits, found.paper))),
+            *(_summed(p) for p in (found.paper, map(_bits, found.paper))),
         )
     )
     if found.optimal:

@@ -1,5 +1,6 @@
 """Whether given sensors lose anything, and if so, why."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -102,20 +103,19 @@ def label_array(machine: Machine, sensors: Sensors) -> Codes:
 def verdict_on(
     judge: Judge, labels: Codes, names: tuple[str, ...], tolerate: int, budget: Budget
 ) -> Verdict:
-    cases = list(survivors(*check_counts(len(names), tolerate)))
-    pairs = (judge.twins(labels[kept])[:1] for kept in cases)
-    twins = next(
-        (tuple(judge.machine.symbols[s] for s in pair[0]) for pair in pairs if len(pair)), ()
-    )
+    count, tolerate = check_counts(len(names), tolerate)
+    twins = tuple(judge.machine.symbols[code] for code in judge.any_twins(labels, tolerate))
+    if tolerate and (reason := judge.certificate(labels, tolerate)):
+        return Verdict(not twins, True, explanation=f"Exact: {reason}.", twins=twins)
     fault: tuple[list[int], Word] | None = None
     reasons: dict[str, None] = {}
     lacking = ""
-    for number, kept in enumerate(cases):
+    for number, kept in enumerate(survivors(count, tolerate)):
         if number and not budget:
             lacking = "time"
             break
         # One hard case must leave time for the others, in which a fault may be easy to find.
-        share = budget.part(1 if number == len(cases) - 1 else 0.75)
+        share = budget.part(1 if number == math.comb(count, tolerate) - 1 else 0.75)
         outcome = judge.judge(labels[kept], share, len(fault[1]) - 1 if fault else 1 << 30)
         if outcome.words:
             fault = kept, outcome.words[0]
@@ -140,15 +140,17 @@ def _refuted(
     shortest: bool,
 ) -> Verdict:
     symbols, found = judge.machine.symbols, judge.mistakes(labels[kept], word)
-    witness, state = [symbols[code] for code in word], judge.machine.states[found.state]
-    part: Literal["estimate", "prediction"] = "estimate" if found.in_estimate else "prediction"
+    number, in_estimate = found[:2] if found else judge.false_state(labels[kept], word)
+    witness, state = [symbols[code] for code in word], judge.machine.states[number]
+    part: Literal["estimate", "prediction"] = "estimate" if in_estimate else "prediction"
     lost = tuple(name for k, name in enumerate(names) if k not in kept)
     lines = [
         f"Not exact{f' without {listed(lost)}' if lost else ''}. After {listed(witness, 30)}, "
         f"the fused {part} holds {quoted(state)}, which the monolith rules out."
     ]
     confused = {}
-    for k, taken, imagined in zip(kept, found.taken.tolist(), found.imagined, strict=True):
+    paths = zip(kept, found.taken.tolist(), found.imagined, strict=True) if found else ()
+    for k, taken, imagined in paths:
         pairs: list[tuple[str | None, str | None]] = [
             (symbols[true], None if other == SILENT else symbols[other])
             for true, other in zip(word, taken, strict=True)
@@ -157,6 +159,8 @@ def _refuted(
         pairs += [(None, symbols[code]) for code in np.flatnonzero(imagined)]
         confused[names[k]] = list(dict.fromkeys(pairs))
         lines.append(f"  {quoted(names[k])} {', and '.join(map(_worded, confused[names[k]]))}.")
+    if not found:
+        lines.append("Tracing what each node confused would take more than the memory budget.")
     if not shortest:
         lines.append("The budget ran out before all losses were searched for a shorter witness.")
     return Verdict(not twins, False, witness, "\n".join(lines), state, part, confused, lost, twins)

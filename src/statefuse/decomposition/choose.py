@@ -5,6 +5,7 @@ must be chosen than may be lost. The cheapest subset that meets all such demands
 bound, and once it is exact it is the answer.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -105,7 +106,7 @@ class _Chooser:
             if early and len(rest) > self._tolerate:
                 self._test(rest, early.part(0.5))
         all_decided = True
-        while budget and (chosen := _cheapest(self._costs, self._demands, budget)) is not None:
+        while budget and (chosen := self._cheapest(budget)) is not None:
             if all_decided:
                 self.lower_bound = self.cost(chosen)
             if self.best is not None and self.cost(chosen) >= self.cost(self.best):
@@ -113,6 +114,17 @@ class _Chooser:
             if self._test(chosen, budget.part(0.5)) is None:
                 all_decided = False
                 self._demands.append(([k for k in everyone if k not in chosen], 1))
+
+    def _cheapest(self, budget: Budget) -> list[int] | None:
+        """A node that alone costs more than a known answer would only blunt the solver."""
+        ceiling = math.inf if self.best is None else self.cost(self.best)
+        while True:
+            chosen = _cheapest(
+                [min(cost, 2 * ceiling or 1) for cost in self._costs], self._demands, budget
+            )
+            if chosen is None or not 0 < 1e6 * self.cost(chosen) < min(ceiling, max(self._costs)):
+                return chosen
+            ceiling = self.cost(chosen)
 
     def _test(self, chosen: list[int], budget: Budget) -> bool | None:
         names = tuple(self._names[k] for k in chosen)

@@ -53,7 +53,16 @@ def code(size: int, nodes: int, tolerate: int) -> Codes:
         rows = _digits(numbers, sizes)
         rows += [np.sum(rows, axis=0) % sizes[0]] * tolerate
     else:
-        rows = _reed_solomon(numbers, digits, nodes, _Field(max(sizes[0], nodes - 1)))
+        # The field needs about as many elements as there are nodes, so it can pay to idle some.
+        def least_field(used: int) -> int:
+            return max(radices(size, used - tolerate)[0], used - 1)
+
+        used = min(range(tolerate + 1, nodes + 1), key=least_field)
+        if least_field(used) < size:
+            rows = _reed_solomon(numbers, used - tolerate, used, _Field(least_field(used)))
+        else:
+            rows = [numbers] * (tolerate + 1)
+        rows += [np.zeros_like(numbers)] * (nodes - len(rows))
     dense = [np.unique(row, return_inverse=True)[1] for row in rows]
     return np.array(sorted(dense, key=lambda row: -row.max()), np.int32)
 

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import limits
 from ..errors import LimitError, whole_number
+from ..estimation.estimators import DecentralizedEstimator, Estimator
+from ..sensors import Node, Sensors
 from ..finite.machine import Machine, as_machine
 from ..finite.transitions import Codes, frozen
 from .budget import Budget
@@ -18,12 +19,10 @@ from .exactness.subsets import SILENT
 from .partition import Structure
 
 MEMORY = 1 << 30
-_MOST_CASES = 100_000
 
 
 def survivors(nodes: int, tolerate: int) -> Iterator[list[int]]:
     """Each set of nodes that can be left."""
-    limits.check(math.comb(nodes, tolerate), _MOST_CASES, "ways to lose that many nodes")
     return map(list, itertools.combinations(range(nodes), nodes - tolerate))
 
 
@@ -33,6 +32,7 @@ class Judge:
     def __init__(self, machine: Machine, start: str, feasible: bool, memory: int) -> None:
         self.machine = as_machine(machine)
         self.decider = Decider(machine, start, feasible, whole_number(memory, "memory", 1))
+        self._start = start
         self.observable = self.decider.observable
 
     @cached_property
@@ -49,20 +49,32 @@ class Judge:
         at = np.flatnonzero((own[:, order[1:]] == own[:, order[:-1]]).all(axis=0))
         return self.observable[np.stack([order[at], order[at + 1]], axis=1)].astype(np.int32)
 
-    def certificate(self, labels: Codes) -> str | None:
+    def any_twins(self, labels: Codes, tolerate: int) -> list[int]:
+        """Two symbols that look alike to all nodes but at most `tolerate`, or none."""
+        if math.comb(len(labels), tolerate) <= len(self.observable):
+            pairs = (self.twins(labels[kept]) for kept in survivors(len(labels), tolerate))
+            return next((pair[0].tolist() for pair in pairs if len(pair)), [])
+        own = labels[:, self.observable]
+        for one in range(own.shape[1]):
+            alike = (own[:, one + 1 :] != own[:, [one]]).sum(axis=0) <= tolerate
+            if alike.any():
+                return [int(self.observable[k]) for k in (one, one + 1 + alike.argmax())]
+        return []
+
+    def certificate(self, labels: Codes, tolerate: int = 0) -> str | None:
         """A reason for exactness that needs no search."""
         own = labels[:, self.observable]
-        if any(row.min(initial=0) >= 0 and len(np.unique(row)) == len(row) for row in own):
-            return "one node tells all symbols apart"
-        own = own[(own != SILENT).all(axis=1)]  # More nodes can only help.
         if (
-            not len(own)
-            or len(np.unique(own, axis=1).T) < len(self.observable)
-            or not self.structure
+            sum(row.min(initial=0) >= 0 and len(np.unique(row)) == len(row) for row in own)
+            > tolerate
         ):
+            return "one node tells all symbols apart"
+        # More nodes can only help, so those that would void the theorem for no gain are left out.
+        labels = labels[(own != SILENT).all(axis=1) & (own != own[:, :1]).any(axis=1)]
+        if len(labels) <= tolerate or self.any_twins(labels, tolerate) or not self.structure:
             return None
         group_of = np.zeros(labels.shape[1], np.int32)
-        group_of[self.observable] = _linked(own)
+        group_of[self.observable] = _linked(labels[:, self.observable])
         if self.structure.are_chains(group_of):
             return "symbols share labels only inside chains (Theorems 1 and 2)"
         return None
@@ -73,10 +85,32 @@ class Judge:
             return Outcome(True, reason=reason)
         return self.decider.decide(labels, budget, deepest=deepest)
 
-    def mistakes(self, labels: Codes, word: Word) -> Mistakes:
+    def mistakes(self, labels: Codes, word: Word) -> Mistakes | None:
         decider = self.decider
         observers = np.concatenate([decider.own_labels, labels])
-        return mistakes(decider.edges, observers, decider.start, np.array(word, np.int32))
+        return mistakes(
+            decider.edges, observers, decider.start, np.array(word, np.int32), decider.memory
+        )
+
+    def false_state(self, labels: Codes, word: Word) -> tuple[int, bool]:
+        """What `mistakes` gives first, found by plain estimation, which needs little memory."""
+        machine, observable = self.machine, self.machine.observable
+        nodes = Sensors(
+            Node(
+                str(k),
+                labels={
+                    s: None if x == SILENT else str(x) for s, x in zip(observable, row, strict=True)
+                },
+            )
+            for k, row in enumerate(labels[:, self.observable].tolist())
+        )
+        fused = DecentralizedEstimator(machine, nodes, self._start).run(np.array(word))[-1]
+        whole = Estimator(machine, self._start).run(np.array(word))[-1]
+        in_estimate = fused.estimate != whole.estimate
+        false = (
+            fused.estimate - whole.estimate if in_estimate else fused.prediction - whole.prediction
+        )
+        return min(map(machine._states.number, false)), in_estimate
 
 
 def _linked(labels: Codes) -> Codes:

@@ -23,6 +23,7 @@ METHODS = ("tuples", "forward", "backward")
 # Costs are in about nanoseconds.
 _FIRST_TURN = 1 << 24
 _LONGEST_TURN = 1 << 26
+_LONGEST_ITEM = 1 << 28
 _DEAR = 1 << 21
 _TRY_EVERY = 8
 _FIRST_BYTES = 1 << 16
@@ -216,7 +217,9 @@ class _Run:
         """Search on at about this cost, and give the status."""
         until = self.cost + cost
         while (status := self._search(until - self.cost)) in self._method.room:
-            if self.frontier.counters[queue.FAULTS] or not self._method.grow(status):
+            counters = self.frontier.counters
+            ended = counters[queue.FAULTS] or counters[queue.COST] > counters[queue.GIVE_UP_COST]
+            if ended or not self._method.grow(status):
                 break
             self._begun = False
             if self.cost >= until:
@@ -228,6 +231,8 @@ class _Run:
             self._begin()
         counters = self.frontier.counters
         before = int(counters[queue.COST])
+        # A search pauses only between items, and one with a huge fan-out must not hold up the rest.
+        counters[queue.GIVE_UP_COST] = before + cost + _LONGEST_ITEM
         parts = (self._question, self._whole, self._nodes, self.frontier)
         if self._paths is None:
             status = search_tuples(*parts, before + cost)

@@ -11,7 +11,7 @@ from ...jit import inline
 # What a kernel ends with.
 PAUSED, FINISHED, NO_ROOM, NO_ROOM_FOR_WHOLE, NO_ROOM_FOR_NODES = range(5)
 # Positions in `Frontier.counters`.
-HEAD, TAIL, FAULTS, KEYS, COST, FIRST_FAULT_COST = range(6)
+HEAD, TAIL, FAULTS, KEYS, COST, FIRST_FAULT_COST, GIVE_UP_COST = range(7)
 # Columns of `Frontier.items`. Those for the nodes follow.
 PARENT, SYMBOL, DEPTH, WHOLE, NODES = range(5)
 
@@ -49,7 +49,7 @@ def new_frontier(question: Question, rows: int, faults: int) -> Frontier:
         np.empty((faults, 2), np.int32),
         np.zeros(symbols, np.int32),
         np.zeros((nodes, symbols + 1), np.int32),
-        np.zeros(6, np.int64),
+        np.zeros(7, np.int64),
     )
 
 

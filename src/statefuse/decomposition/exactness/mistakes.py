@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finite.transitions import Codes, Flags, Indices, Transitions
-from ...jit import inline, kernel
+from ...jit import inline, kernel, signed
 from .subsets import SILENT
 
 _NEVER = 1 << 24
-# What the table holds for each observer, layer and state.
-_MISTAKES, _FROM_LAYER, _FROM_STATE, _BY_SYMBOL = range(4)
+_FIRST_ENTRIES = 1 << 12
+# An entry is a state that an observer can be in, with the best way there. `_STEP` is the position
+# in the word of the symbol that led to it, or -1 if it came by a step that nobody saw.
+_MISTAKES, _STATE, _FROM, _SYMBOL, _STEP = range(5)
+# Rows of the scratch memory, each by state.
+_WHERE, _RING, _WAITING = range(3)
+
+Graph = tuple[Indices, Indices, Indices]
 
 
 class Mistakes(NamedTuple):
@@ -20,111 +26,151 @@ class Mistakes(NamedTuple):
     imagined: Flags  # By node and symbol: whether its path has it, unnoticed, between steps.
 
 
-def mistakes(edges: Transitions, observers: Codes, start: Indices, word: Codes) -> Mistakes:
-    """`observers` holds the monolith's labels and then the nodes'. The word must show a fault."""
-    # Layer t is the set after t symbols, and one more layer holds the last estimate.
-    table = np.empty((len(observers), len(word) + 2, edges.states, 4), np.int32)
+def mistakes(
+    edges: Transitions, observers: Codes, start: Indices, word: Codes, memory: int
+) -> Mistakes | None:
+    """`observers` holds the monolith's labels and then the nodes'. The word must show a fault.
+
+    Give `None` if the sets along the word do not fit in the memory.
+    """
     taken = np.empty((len(observers) - 1, len(word)), np.int32)
     imagined = np.zeros((len(observers) - 1, edges.symbols), np.uint8)
-    queue = np.zeros((2, edges.states + 1), np.int32)
-    graph = edges.first, edges.symbol, edges.target
-    layer, state = _trace(graph, observers, start, word, table, queue, taken, imagined)
-    if state < 0:
-        raise AssertionError("the search reported a string that shows no fault")
-    return Mistakes(state, layer > len(word), taken, imagined)
+    graph, room = (edges.first, edges.symbol, edges.target), _FIRST_ENTRIES + 4 * edges.states
+    while 20 * room <= max(memory, 1 << 20):
+        entries, scratch = np.empty((room, 5), np.int32), np.zeros((3, edges.states + 1), np.int32)
+        ends = np.full((len(observers), 2, edges.states), -1, np.int32)
+        part, state = _trace(graph, observers, start, word, entries, scratch, ends, taken, imagined)
+        if part >= 0:
+            assert state >= 0, "the search reported a string that shows no fault"
+            return Mistakes(state, part == 0, taken, imagined)
+        room *= 4
+    return None
 
 
 @inline
-def _improve(entry: Codes, cost: int, layer: int, state: int, symbol: int) -> bool:
-    if cost >= entry[_MISTAKES]:
-        return False
-    entry[_MISTAKES], entry[_FROM_LAYER] = cost, layer
-    entry[_FROM_STATE], entry[_BY_SYMBOL] = state, symbol
-    return True
+def _reach(
+    entries: Codes, where: Codes, layer: int, end: int, way: tuple[int, int, int, int, int]
+) -> int:
+    """Enter a way to a state in the layer, unless one as good is there. Give its place, or -1."""
+    state = way[_STATE]
+    at = signed(where[state])
+    if not layer <= at < end or entries[at, _STATE] != state:
+        at = where[state] = end
+    elif entries[at, _MISTAKES] <= way[_MISTAKES]:
+        return -1
+    for column in range(5):
+        entries[at, column] = way[column]
+    return at
 
 
 @inline
 def _close(
-    graph: tuple[Indices, Indices, Indices],
-    observers: Codes,
-    k: int,
-    t: int,
-    layer: Codes,
-    queue: Codes,
-) -> None:
+    graph: Graph, observers: Codes, k: int, entries: Codes, scratch: Codes, layer: int, end: int
+) -> int:
     """Follow the steps that an observer does not notice. An observable one counts as a mistake."""
     first, symbols, targets = graph
-    ring, waiting, head, tail = queue[0], queue[1], 0, 0
-    for state in range(len(layer)):
-        if layer[state, _MISTAKES] < _NEVER:
-            ring[tail], waiting[state] = state, 1
-            tail += 1
+    ring, waiting, head, tail = scratch[_RING], scratch[_WAITING], 0, end - layer
+    for i in range(tail):
+        ring[i], waiting[i] = i, 1
     while head != tail:
-        state = ring[head]
-        head, waiting[state] = (head + 1) % len(ring), 0
+        source, waiting[ring[head]] = layer + signed(ring[head]), 0
+        head, state = (head + 1) % len(ring), entries[source, _STATE]
         for edge in range(first[state], first[state + 1]):
-            symbol, target = symbols[edge], targets[edge]
+            symbol = signed(symbols[edge])
             if observers[k, symbol] == SILENT:
-                cost = layer[state, _MISTAKES] + (observers[0, symbol] != SILENT)
-                if _improve(layer[target], cost, t, state, symbol) and not waiting[target]:
-                    ring[tail], waiting[target] = target, 1
+                cost = signed(entries[source, _MISTAKES] + (observers[0, symbol] != SILENT))
+                way = cost, signed(targets[edge]), source, symbol, -1
+                at = _reach(entries, scratch[_WHERE], layer, end, way)
+                end += at == end
+                if at >= 0 and not waiting[at - layer]:
+                    ring[tail], waiting[at - layer] = at - layer, 1
                     tail = (tail + 1) % len(ring)
+    return end
+
+
+@inline
+def _step(
+    graph: Graph,
+    labels: Codes,
+    word: Codes,
+    t: int,
+    entries: Codes,
+    where: Codes,
+    span: tuple[int, int, int],
+    moves: bool,
+) -> int:
+    """From the entries in a span, add those after the symbol or, unless it `moves`, just before."""
+    (first, symbols, targets), (begin, stop, layer) = graph, span
+    end, seen = layer, labels[word[t]]
+    for source in range(begin, stop):
+        cost, state = signed(entries[source, _MISTAKES]), signed(entries[source, _STATE])
+        if seen == SILENT:
+            end += _reach(entries, where, layer, end, (cost + 1, state, source, SILENT, t)) == end
+        for edge in range(first[state], first[state + (seen != SILENT)]):
+            symbol = signed(symbols[edge])
+            if labels[symbol] == seen:
+                target = signed(targets[edge]) if moves else state
+                way = cost + (symbol != word[t]), target, source, symbol, t
+                end += _reach(entries, where, layer, end, way) == end
+    return end
 
 
 @kernel
 def _trace(
-    graph: tuple[Indices, Indices, Indices],
+    graph: Graph,
     observers: Codes,
     start: Indices,
     word: Codes,
-    table: Codes,
-    queue: Codes,
+    entries: Codes,
+    scratch: Codes,
+    ends: Codes,
     taken: Codes,
     imagined: Flags,
 ) -> tuple[int, int]:
-    first, symbols, targets = graph
-    steps, states = len(word), len(first) - 1
+    """Give 0 for the estimate or 1 for the prediction, and the false state; or -1 for no room."""
+    states, end = ends.shape[2], 0
     for k in range(len(observers)):
-        layers, labels, closes = table[k], observers[k], False
-        for label in labels:
+        closes = False
+        for label in observers[k]:
             closes |= label == SILENT
-        for t in range(steps + 2):
-            for state in range(states):
-                layers[t, state, _MISTAKES] = _NEVER
-        for state in start:
-            _improve(layers[0, state], 0, -1, state, SILENT)
-        for t in range(steps + 1):
-            if closes:
-                _close(graph, observers, k, t, layers[t], queue)
-            for state in range(states if t < steps else 0):
-                cost, seen = layers[t, state, _MISTAKES], labels[word[t]]
-                if cost == _NEVER:
-                    continue
-                if seen == SILENT:
-                    for layer in range(t + 1, t + 2 + (t + 1 == steps)):
-                        _improve(layers[layer, state], cost + 1, t, state, SILENT)
-                    continue
-                for edge in range(first[state], first[state + 1]):
-                    if labels[symbols[edge]] == seen:
-                        more = cost + (symbols[edge] != word[t])
-                        _improve(layers[t + 1, targets[edge]], more, t, state, symbols[edge])
-                        if t + 1 == steps:
-                            _improve(layers[t + 2, state], more, t, state, symbols[edge])
+        before = stop = 0
+        # After the start and a layer for each symbol, one more holds the last estimate.
+        for t in range(-1, len(word) + 1):
+            if end + states > len(entries):
+                return -1, -1
+            layer = end
+            for state in start[: len(start) if t < 0 else 0]:
+                end += (
+                    _reach(entries, scratch[_WHERE], layer, end, (0, signed(state), -1, SILENT, -1))
+                    == end
+                )
+            if t >= 0:
+                span, last = (before, stop, layer), min(t, len(word) - 1)
+                end = _step(
+                    graph, observers[k], word, last, entries, scratch[_WHERE], span, t == last
+                )
+            if closes and t < len(word):
+                end = _close(graph, observers, k, entries, scratch, layer, end)
+            if t < len(word) - 1:
+                before, stop = layer, end
+            else:
+                for at in range(layer, end):
+                    ends[k, len(word) - t, entries[at, _STATE]] = at
 
-    least, false_layer, false_state = _NEVER, 0, -1
-    for layer in range(steps + 1, steps - 1, -1):
+    least, false_part, false_state = _NEVER, 0, -1
+    for part in range(2):
         for state in range(states):
-            total = 0 if table[0, layer, state, _MISTAKES] == _NEVER else _NEVER
-            for k in range(1, len(observers)):
-                total += table[k, layer, state, _MISTAKES]
+            total = 0 if ends[0, part, state] < 0 else _NEVER
+            for at in ends[1:, part, state]:
+                total += _NEVER if at < 0 else entries[at, _MISTAKES]
             if total < least:
-                least, false_layer, false_state = total, layer, state
-    for k in range(1, len(observers) if false_state >= 0 else 0):
-        layer, entry = false_layer, table[k, false_layer, false_state]
-        while entry[_FROM_LAYER] >= 0:
-            if entry[_FROM_LAYER] < layer:
-                taken[k - 1, entry[_FROM_LAYER]] = entry[_BY_SYMBOL]
-            elif observers[0, entry[_BY_SYMBOL]] != SILENT:
-                imagined[k - 1, entry[_BY_SYMBOL]] = 1
-            layer, entry = entry[_FROM_LAYER], table[k, entry[_FROM_LAYER], entry[_FROM_STATE]]
-    return false_layer, false_state
+                least, false_part, false_state = total, part, state
+    for k in range(len(taken) if false_state >= 0 else 0):
+        entry = entries[ends[k + 1, false_part, false_state]]
+        while entry[_FROM] >= 0:
+            if entry[_STEP] >= 0:
+                taken[k, entry[_STEP]] = entry[_SYMBOL]
+            elif observers[0, entry[_SYMBOL]] != SILENT:
+                imagined[k, entry[_SYMBOL]] = 1
+            entry = entries[entry[_FROM]]
+    return false_part, false_state

@@ -24,6 +24,7 @@ from .frontier import (
     COST,
     DEPTH,
     FINISHED,
+    GIVE_UP_COST,
     HEAD,
     KEYS,
     NO_ROOM,
@@ -186,7 +187,7 @@ def _offer(
     number: int,
     mask: Indices,
 ) -> bool:
-    """Queue every combination of the states offered in `picks[0]`. Say whether there was room."""
+    """Queue every combination of the states offered in `picks[0]`. Say if room and time held."""
     parent, symbol, depth = origin
     sizes, chosen, states = paths.picks[1], paths.picks[2], paths.picks[3]
     for k in range(len(states)):
@@ -195,6 +196,8 @@ def _offer(
     while True:
         tail = frontier.counters[TAIL]
         if tail == len(paths.masks) or frontier.counters[KEYS] + 2 > len(paths.keys):
+            return False
+        if frontier.counters[COST] > frontier.counters[GIVE_UP_COST]:
             return False
         frontier.counters[COST] += 30 + 2 * len(mask)
         # The test comes before covering, because seeds cover without having been tested.

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 
 import numpy as np
 
-from ...errors import LimitError
 from ...finite.transitions import Codes
 from ..budget import Budget
 from ..codes import counting_bound
@@ -18,6 +17,7 @@ from .repair import Repairer
 
 _MOST_LESSONS = 1_500_000  # About 400 MB.
 _HEAD_START = 3e7  # The lessons of the first local search tell the prover which symbols matter.
+_MOST_CASES = 1_000  # Ways to lose nodes; each candidate is checked under all of them.
 _STAGE_SHARE = 0.45
 
 Progress = Callable[[float, int, int], None]
@@ -45,16 +45,13 @@ class Contest:
         self._offer(found)
         for count in [*range(tolerate + 2, nodes)[:2], nodes]:
             # Skip a stage that could not improve even if it met its own bound.
-            if (
-                count == nodes
-                or counting_bound(symbols, count, tolerate)[0] < size_of(self.best)[0]
-            ):
+            hopeless = counting_bound(symbols, count, tolerate)[0] >= size_of(self.best)[0]
+            if (count == nodes or not hopeless) and math.comb(count, tolerate) <= _MOST_CASES:
                 start = self.best if count == nodes else _padded(found, count)
-                with suppress(LimitError):  # Too many ways to lose nodes to check any candidate.
-                    budget = self._budget.part(1 if count == nodes else _STAGE_SHARE)
-                    teacher = Teacher(self._judge, start, tolerate, budget)
-                    self._stage(teacher, seed)
-                    found = teacher.best
+                budget = self._budget.part(1 if count == nodes else _STAGE_SHARE)
+                teacher = Teacher(self._judge, start, tolerate, budget)
+                self._stage(teacher, seed)
+                found = teacher.best
 
     def _offer(self, labels: Codes) -> None:
         self.best = min(self.best, _padded(labels, len(self.best)), key=size_of)

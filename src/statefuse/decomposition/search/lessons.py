@@ -52,12 +52,16 @@ class Teacher:
                 self._learn(kept, [[pair]] * len(kept))
                 exact = False
         for kept in self.cases if exact else ():
+            if not budget:
+                return None
             outcome = judge.decider.decide(labels[kept], budget, faults=max(32, self.symbols))
             self.cost += outcome.cost
             if outcome.exact is None:
                 return None
             for word in outcome.words:
-                taken = self._position[judge.mistakes(labels[kept], word).taken].tolist()
+                if (found := judge.mistakes(labels[kept], word)) is None:
+                    return None
+                taken = self._position[found.taken].tolist()
                 true = self._position[list(word)].tolist()
                 self._learn(kept, [zip(true, own, strict=True) for own in taken])
                 self.cost += _LESSON_COST + 4 * len(judge.decider.edges)
