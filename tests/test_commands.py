@@ -148,8 +148,8 @@ def test_the_demo_ends_where_neither_node_could_alone(cli):
     rows = [re.findall("{(.*?)}", line) for line in text.splitlines() if "{" in line]
     commands, switch, fused, _ = rows[5]
     assert (fused, "," in commands, "," in switch) == ("stuck_on", True, True)
-    assert len(rows) == 12
-    assert all(fused == monolith for *_, fused, monolith in rows)
+    assert all(fused == monolith for *_, fused, monolith in rows[:12])
+    assert (rows[12], rows[-1]) == (["sound, leaking"], ["leaking"])
     assert "3 and 3 labels" in text
 
 
@@ -228,7 +228,7 @@ def test_the_table_of_nodes_fits_a_narrow_terminal(cli, monkeypatch):
 
 def test_an_empty_fused_prediction_is_not_passed_over(cli, write):
     result = cli("estimate", PUMP, write("t.csv", "input,output\nstop,flow"), "--sensors", SENSORS)
-    assert "share no state" in result.err
+    assert "holds no state" in result.err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")

@@ -204,7 +204,7 @@ def test_sets_behave_like_frozensets():
         (lambda e: e.predict(-1), "at least 0"),
         (lambda e: e.reset("first"), "'any' or 'initial'"),
         (lambda e: e.reset("initial"), "no initial state"),
-        (lambda e: sf.Estimator(e.machine, window=0), "at least 1"),
+        (lambda e: sf.Estimator(MEALY, window=0), "at least 1"),
         (lambda e: sf.Estimator("model.dot"), "expected a model"),
     ],
 )

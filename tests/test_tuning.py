@@ -9,7 +9,7 @@ import pytest
 
 import reference
 import statefuse as sf
-from statefuse.estimation import fusion, run
+from statefuse.estimation import fusion, replay
 from statefuse.finite import cache
 from support import machine_of, random_labels, random_model, sensors_of
 
@@ -37,7 +37,7 @@ def test_a_useless_cache_is_bypassed_and_comes_back_when_it_would_pay():
     noise = np.random.default_rng(1).integers(0, 16, 30_000)
     estimator = sf.Estimator(machine)
     assert estimator.run(noise)[-1].prediction == final_set(machine, noise)
-    counters = estimator._engine.cache.counters
+    counters = estimator._core._engine.cache.counters
     assert counters[cache.BYPASSED]
     assert counters[cache.MISSES] < len(noise) / 3
     rhythm = np.tile([1, 2, 3], 400_000)
@@ -55,7 +55,7 @@ def test_a_long_sparse_run_is_right_under_any_budget(budget):
     steps = estimator.run(codes)
     for end in (65_537, len(codes)):
         assert steps[end - 1].prediction == final_set(machine, codes[:end]) != set()
-    arrays = estimator._engine.cache
+    arrays = estimator._core._engine.cache
     assert sum(array.nbytes for array in (arrays.moves, *arrays.sets)) <= max(budget // 2, 100)
     assert bool(arrays.counters[cache.CLEARS]) == bool(budget)
 
@@ -88,7 +88,7 @@ def test_memory_follows_the_transitions():
 
 
 def test_a_run_thins_out_its_checkpoints(monkeypatch):
-    monkeypatch.setattr(run, "_CHECKPOINT_BYTES", 1_000)
+    monkeypatch.setattr(replay, "_CHECKPOINT_BYTES", 1_000)
     monkeypatch.setattr("statefuse.pace._SLICE_SECONDS", 0)
     machine = dense_machine(100)
     codes = np.random.default_rng(2).integers(0, 8, 400)
@@ -112,7 +112,7 @@ def test_nodes_on_threads_give_the_same_sets(monkeypatch):
     monkeypatch.setattr(fusion.NodeTracker, "skip", spy)
     monkeypatch.setattr(fusion, "_THREADS_PAY_SECONDS", -1)
     estimator = sf.DecentralizedEstimator(machine_of(model), sensors_of(nodes))
-    estimator._memo.tracker._threads = 2
+    estimator._core._memo.tracker._threads = 2
     last = estimator.run(trace)[-1]
     assert (last.estimate, last.prediction) == reference.fused_run(model, trace, nodes)[-1]
     assert threading.main_thread() not in threads

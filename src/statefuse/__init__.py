@@ -19,7 +19,7 @@ from .errors import (
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .decomposition.check import Verdict, check
+    from .decomposition.check import check
     from .decomposition.choose import Choice, choose
     from .decomposition.design import Design, design
     from .decomposition.paper import (
@@ -33,14 +33,17 @@ if TYPE_CHECKING:
         node_machines,
         quotient,
     )
+    from .decomposition.verdict import Verdict
     from .estimation.estimators import DecentralizedEstimator, Estimator
     from .estimation.run import Run
+    from .estimation.simulation import simulate
     from .estimation.step import Step
     from .finite.machine import Machine
-    from .finite.simulation import simulate
     from .finite.stateset import StateSet
     from .formats.models import load, save
     from .formats.sensors_file import load_sensors
+    from .hybrid.plant import Plant
+    from .hybrid.sets import PlantSet
     from .sensors import Node, Sensors
 
 __all__ = [
@@ -54,6 +57,8 @@ __all__ = [
     "Machine",
     "Node",
     "NotExactError",
+    "Plant",
+    "PlantSet",
     "Quotient",
     "Run",
     "Sensors",
@@ -81,7 +86,8 @@ __all__ = [
 
 # Numba takes most of a second to start, so a name's module is imported when it is first used.
 _MODULES = {
-    "decomposition.check": ("Verdict", "check"),
+    "decomposition.check": ("check",),
+    "decomposition.verdict": ("Verdict",),
     "decomposition.choose": ("Choice", "choose"),
     "decomposition.design": ("Design", "design"),
     "decomposition.paper": (
@@ -92,10 +98,12 @@ _MODULES = {
     "estimation.run": ("Run",),
     "estimation.step": ("Step",),
     "finite.machine": ("Machine",),
-    "finite.simulation": ("simulate",),
+    "estimation.simulation": ("simulate",),
     "finite.stateset": ("StateSet",),
     "formats.models": ("load", "save"),
     "formats.sensors_file": ("load_sensors",),
+    "hybrid.plant": ("Plant",),
+    "hybrid.sets": ("PlantSet",),
     "sensors": ("Node", "Sensors"),
 }
 

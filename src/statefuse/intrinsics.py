@@ -52,6 +52,13 @@ def _prefetch(_: Any, values: Any, index: Any) -> Any:
     return numba.void(values, numba.uint64), build
 
 
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c with a single rounding."""
+    real = numba.float64
+    return real(real, real, real), lambda _, builder, __, arguments: builder.fma(*arguments)
+
+
+fma = cast(Callable[[float, float, float], float], intrinsic(_fma))
 prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
 matches = cast(Callable[[Any, int, int], int], intrinsic(_matches))
 trailing_zeros = cast(Callable[[Any], int], intrinsic(_trailing_zeros))

@@ -42,7 +42,7 @@ def inline(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """Compile a large helper once, however many kernels call it."""
+    """Compile a helper that stays a function of its own."""
     return _callable_from_kernels(function)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 from .errors import InputError, under
 from .files import FilePath, json_text, write_lines
@@ -13,7 +13,7 @@ from .names import as_name, as_names, described, quoted, unknown
 FORMAT_VERSION = 1
 
 Labels = Mapping[str, str | None]
-Channels = Mapping[str, Literal[True] | Labels]
+Channels = Mapping[str, Literal[True] | Mapping[str, Any]]
 
 
 class Node:
@@ -27,7 +27,8 @@ class Node:
         not notice the step.
     channels : mapping, optional
         For each channel that the node reads, `True` to read it in full, or a mapping that merges
-        values. Values that the mapping leaves out are read as they are.
+        values. Values that the mapping leaves out are read as they are. For a plant,
+        ``{"step": 2.0, "offset": 0.5}`` reads a channel in wider cells.
     cost : float, optional
         What the node costs, for choosing among nodes.
 
@@ -199,9 +200,17 @@ def _label(value: object) -> str | None:
     return None if value is None else as_name(value, "label")
 
 
-def _reading(how: object) -> Literal[True] | Labels:
+def is_step(how: object) -> TypeGuard[Mapping[str, Any]]:
+    return isinstance(how, Mapping) and "step" in how and how.keys() <= {"step", "offset"}
+
+
+def _reading(how: object) -> Literal[True] | Mapping[str, Any]:
     if how is not True and not isinstance(how, Mapping):
         raise InputError(f"a channel takes true or a mapping of its values, not {described(how)}")
+    if is_step(how) and all(
+        type(value) in (int, float) and math.isfinite(value) for value in how.values()
+    ):
+        return dict(how)
     return True if how is True else _checked(how, "value", _label)
 
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, blame
 from .console import Progress, print_lines
 from .options import Encoding, Model, Unobservable, check_inputs, check_output, load_model
 
@@ -34,6 +34,7 @@ def convert(
       statefuse convert plant.fsm - --to dot | dot -Tsvg > plant.svg
       statefuse convert plant.gen n1.gen --sensors nodes.json --node n1
     """
+    from ..finite.machine import as_machine
     from ..formats import models
     from ..names import normal, unknown
 
@@ -45,7 +46,8 @@ def convert(
     check_inputs(model, sensors)
     if (sensors is None) != (node is None):
         raise InputError("--sensors and --node go together")
-    machine = load_model(model, unobservable, encoding)
+    with blame(model):
+        machine = as_machine(load_model(model, unobservable, encoding))
     if sensors is not None and node is not None:
         from ..finite.views import views
         from ..formats.sensors_file import load_sensors

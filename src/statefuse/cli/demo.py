@@ -1,10 +1,11 @@
 import textwrap
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, StatefuseWarning
 from .console import Progress
 from .layout import aligned, set_text
 
@@ -17,11 +18,16 @@ _STORY = """\
 A pump feeds a line through a valve, which can stick shut unseen. One node hears only the
 operator's commands, and another reads only a flow switch. These are the states that the plant
 can be in after each step: by each node alone, by both, and by one observer who sees everything."""
+_TANKS = """\
+The same works for equations. Of two tanks in series, only the lower has level sensors: two coarse
+ones, on separate nodes. The upper level is never measured, and a leak may start at any time."""
+_TANKS_SEED = 1
 _NEXT = """\
 Try next:
   statefuse demo --files examples
   statefuse estimate examples/pump.json examples/pump.csv --sensors examples/pump.sensors.json
-  statefuse design examples/pump.json --nodes 2 -o nodes.json"""
+  statefuse design examples/pump.json --nodes 2 -o nodes.json
+  statefuse simulate examples/tanks.toml | statefuse estimate examples/tanks.toml -"""
 
 
 def demo(
@@ -41,6 +47,9 @@ def demo(
         return
     with Progress("Compiling, on the first run only"):
         text = _pump()
+    print(text, end="\n\n", flush=True)
+    with Progress("Compiling, on the first run only"):
+        text = _tanks()
     print(text, _NEXT, sep="\n\n")
 
 
@@ -50,8 +59,8 @@ def _pump() -> str:
 
     machine = load(EXAMPLES / "pump.json")
     given = load_sensors(EXAMPLES / "pump.sensors.json")
-    blocks = read_trace(EXAMPLES / "pump.csv", Estimator(machine)._observations)
-    trace = [machine.symbols[code] for block in blocks for code in block.codes]
+    blocks = read_trace(EXAMPLES / "pump.csv", Estimator(machine)._core.vocabulary)
+    trace = [machine.symbols[code] for block in blocks for code in block.items]
     verdict = check(machine, given, start="initial", feasible=True)
     designed = design(machine, 2, start="initial", feasible=True)
     groups: dict[str, dict[str | None, list[str]]] = {node.name: {} for node in designed}
@@ -84,6 +93,26 @@ def _side_by_side(machine: "Machine", sensors: "Sensors", trace: list[str]) -> s
         parts = (*step.nodes.values(), step, best)
         rows.append([symbol, *(set_text(part.prediction, 20) for part in parts)])
     return aligned(rows, "  ")
+
+
+def _tanks() -> str:
+    from .. import DecentralizedEstimator, load, load_sensors, simulate
+    from ..hybrid.numbers import interval_text
+
+    plant = load(EXAMPLES / "tanks.toml")
+    estimator = DecentralizedEstimator(plant, load_sensors(EXAMPLES / "tanks.sensors.json"))
+    rows = [["step", "true mode", "true upper level", "possible modes", "bounds on upper level"]]
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", StatefuseWarning
+        )  # From any state, the ranges cut at first.
+        for t, (truth, seen, _) in enumerate(simulate(plant, 91, seed=_TANKS_SEED)):
+            states = estimator.update(seen).estimate
+            if t % 15 == 0:
+                bounds = interval_text(states.bounds["upper"])
+                true = [truth["mode"], f"{truth['upper']:.3f}"]
+                rows.append([str(t), *true, set_text(states.modes, 30), bounds])
+    return f"{_TANKS}\n\n{aligned(rows, '  ')}"
 
 
 def _copy_examples(folder: Path) -> None:

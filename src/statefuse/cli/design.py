@@ -9,7 +9,7 @@ import typer
 
 from ..errors import InputError
 from ..names import counted
-from .console import Progress
+from .console import UNDECIDED, Progress
 from .layout import aligned
 from .options import (
     AsJson,
@@ -95,6 +95,7 @@ def design(
         "seconds": left,
         "memory": memory << 20,
     }
+    doubt = ""
     with Progress("Searching") as bar:
 
         def progress(used: float, best: int, least: int) -> None:
@@ -106,7 +107,7 @@ def design(
                 machine, count, tolerate, method=method, seed=seed, progress=progress, **terms
             )
             found.save(output)
-            facts, text = _design_facts(found), _design_text(found)
+            facts, text, doubt = _design_facts(found), _design_text(found), found._figures.doubt
         else:
             given = load_sensors(offered, encoding=encoding)
             chosen = choose(machine, given, tolerate=tolerate, **terms)
@@ -115,14 +116,24 @@ def design(
     if as_json:
         print(
             json.dumps(
-                facts | {"exact": True, "start": start, "feasible": feasible, "tolerate": tolerate}
+                facts
+                | {
+                    "exact": None if doubt else True,
+                    "start": start,
+                    "feasible": feasible,
+                    "tolerate": tolerate,
+                }
             )
         )
+    elif doubt:
+        print(f"{text}\nThe sensors are written, but not proved exact.\n{doubt}")
     else:
         traces = "every possible trace" if feasible else "every trace"
         origin = "any state" if start == Start.any else "the initial states"
         lost = f", with any {counted(tolerate, 'node')} lost" if tolerate else ""
         print(f"{text}\nExact on {traces} from {origin}{lost}.")
+    if doubt:
+        raise typer.Exit(UNDECIDED)
 
 
 def _summed(counts: Iterable[int]) -> str:
@@ -163,7 +174,11 @@ def _design_text(found: "Design") -> str:
             *(_summed(p) for p in (found.paper, map(_bits, found.paper))),
         )
     )
-    if found.optimal:
+    if not found.exact:
+        quality = (
+            f"Consistent sensors need at least {found.lower_bound} labels on the largest node."
+        )
+    elif found.optimal:
         quality = "Optimal: the largest node is proved least, and so is the total."
     elif found.lower_bound == max(counts):
         quality = "The largest node is proved least; the total may not be."

@@ -50,6 +50,9 @@ def estimate(
     wrong: Annotated[
         int, typer.Option(metavar="F", min=0, help="Stay sound if up to F nodes are wrong.")
     ] = 0,
+    effort: Annotated[
+        float, typer.Option(metavar="E", help="For a plant: above 1 is slower and tighter.")
+    ] = 1,
     format: Annotated[
         RowFormat | None, typer.Option(help="By default table on a terminal, otherwise jsonl.")
     ] = None,
@@ -66,34 +69,37 @@ def estimate(
     Examples:
       statefuse estimate model.dot log.txt
       statefuse estimate model.dot log.csv --sensors nodes.json --horizon 2
+      statefuse estimate plant.toml log.csv --effort 4
       tail -f log.txt | statefuse estimate model.gen - --recover
     """
     check_inputs(model, trace, sensors)
     if sensors is None and (without or wrong):
         raise InputError("--without and --wrong are about nodes, so they need --sensors")
-    machine = load_model(model, unobservable, encoding)
+    loaded = load_model(model, unobservable, encoding)
 
     from ..estimation.estimators import DecentralizedEstimator, Estimator
     from ..formats.sensors_file import load_sensors
     from ..formats.text import file_name
     from ..formats.traces import read_trace
     from .following import Follower
-    from .rows import WRITERS
+    from .rows import rows_for
 
-    check_start(machine, start, model)
+    check_start(loaded, start, model)
     # Rows that scroll past are their own sign of progress.
     with Progress("Estimating", wanted=trace != "-" and (last or not sys.stdout.isatty())) as bar:
         nodes: tuple[str, ...] = ()
         if sensors is None:
-            estimator = Estimator(machine, start, window)
+            core = Estimator(loaded, start, window, effort=effort)._core
         else:
             chosen = load_sensors(sensors, encoding=encoding).without(without or ())
-            estimator = DecentralizedEstimator(machine, chosen, start, window, wrong=wrong)
+            core = DecentralizedEstimator(
+                loaded, chosen, start, window, wrong=wrong, effort=effort
+            )._core
             nodes = chosen.names
-        writer = WRITERS[format or ("table" if sys.stdout.isatty() else "jsonl")]
-        ahead = None if horizon is None else lambda states: estimator._ahead(states._data, horizon)
-        rows = writer(estimator._observations, nodes, ahead)
-        follower = Follower(estimator, rows, file_name(trace), recover)
-        follower.follow(read_trace(trace, estimator._observations, encoding, bar.update), last)
+        rows = rows_for(
+            format or ("table" if sys.stdout.isatty() else "jsonl"), core, nodes, horizon
+        )
+        follower = Follower(core, rows, file_name(trace), recover)
+        follower.follow(read_trace(trace, core.vocabulary, encoding, bar.update), last)
     if follower.violations:
         raise typer.Exit(NO)

@@ -31,9 +31,11 @@ def info(
         if value is None or isinstance(value, str):
             return value or "none"
         if isinstance(value, dict):
-            return (
-                ", ".join(f"{name} ({count:,} values)" for name, count in value.items()) or "none"
+            parts = (
+                f"{k} ({v:,} values)" if isinstance(v, int) else f"{k} {v[0]:g} to {v[1]:g}"
+                for k, v in value.items()
             )
+            return ", ".join(parts) or "none"
         return listed(value) if isinstance(value, tuple) else f"{value:,}"
 
     print(aligned((key.replace("_", " "), worded(value)) for key, value in facts.items()))

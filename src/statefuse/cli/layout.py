@@ -24,7 +24,7 @@ def padded(text: str, width: int) -> str:
     return text + " " * (width - length(text))
 
 
-def set_text(names: Collection[str], width: int) -> str:
+def set_text(names: Collection[str], width: int, noun: str = "state") -> str:
     """The set, or as many of its names as fit with a count of the rest. No name is ever cut."""
     total = len(names)
     parts = [_member(name) for name in itertools.islice(names, width // 3 + 1)]
@@ -33,7 +33,7 @@ def set_text(names: Collection[str], width: int) -> str:
         text = "{" + ", ".join(parts[:count] + rest) + "}"
         if total == 1 or length(text) <= width:
             return text
-    return f"{{{total:,} states}}" if total else "{}"
+    return f"{{{total:,} {noun}s}}" if total else "{}"
 
 
 def _member(name: str) -> str:

@@ -2,15 +2,12 @@
 
 import os
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError, blame
 from .console import Progress
-
-if TYPE_CHECKING:
-    from ..finite.machine import Machine
 
 
 class Start(StrEnum):
@@ -20,7 +17,9 @@ class Start(StrEnum):
 
 Model = Annotated[
     str,
-    typer.Argument(metavar="MODEL", help="A .json, .npz, .csv, .dot, .gen, .fsm or .aut file."),
+    typer.Argument(
+        metavar="MODEL", help="A .json, .npz, .csv, .dot, .gen, .fsm, .aut or .toml file."
+    ),
 ]
 Unobservable = Annotated[
     list[str] | None,
@@ -46,20 +45,26 @@ Memory = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def load_model(path: str, unobservable: list[str] | None, encoding: str | None) -> "Machine":
+def load_model(path: str, unobservable: list[str] | None, encoding: str | None) -> Any:
     from ..formats.models import load
 
     with Progress(f"Reading {path}", wanted=path != "-"):
         return load(path, unobservable=unobservable or (), encoding=encoding)
 
 
-def check_start(machine: "Machine", start: str, path: str) -> None:
+def check_start(model: Any, start: str, path: str) -> None:
     """Refuse a start that the model cannot give, in a message that names its file."""
+    from ..finite.machine import Machine
     from ..finite.stateset import start_states
     from ..formats.text import file_name
 
     with blame(file_name(path)):
-        start_states(machine, start)
+        if isinstance(model, Machine):
+            start_states(model, start)
+        else:
+            from ..hybrid.dynamics import start_of
+
+            start_of(model, start)
 
 
 def check_inputs(*paths: str | None) -> None:

@@ -3,11 +3,13 @@
 import json
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
+from ..estimation.core import Core
+from ..estimation.memo import step_footprint
 from ..estimation.step import Step
 from ..files import json_text
-from ..finite.observations import Observations
 from ..finite.stateset import StateSet
 from ..formats.jsontext import Number
 from ..formats.table import row_text
@@ -15,45 +17,44 @@ from ..names import shown
 from .layout import length, padded, set_text, terminal_width
 
 _REMEMBERED_BYTES = 8 << 20
+_WIDEST_MODES = 28
 _NARROWEST_SET = 12
-
-Horizon = Callable[[StateSet], StateSet]
 
 
 class Rows(ABC):
-    """Prints rows. The estimator hands out the same step objects again, so their text is kept."""
-
-    def __init__(
-        self, observations: Observations, nodes: Sequence[str], horizon: Horizon | None
-    ) -> None:
-        self._observations = observations
-        self._nodes = nodes
-        self._horizon = horizon
+    def __init__(self, core: Core, nodes: Sequence[str], horizon: int | None) -> None:
+        self._core, self._nodes, self._horizon = core, nodes, horizon
         self._timed: bool | None = None  # Decided by the first row, for formats with a header.
         # Holding the step keeps its id from being used again.
-        self._texts: dict[tuple[int, int], tuple[str, Step]] = {}
+        self._texts: dict[tuple[int, int], tuple[str, Step[Any]]] = {}
         self._used = 0
 
-    def write(self, t: int, time: str | None, timed: bool, code: int, step: Step) -> None:
+    def write(self, t: int, time: str | None, timed: bool, item: object, step: Step[Any]) -> None:
         if self._timed is None:
             self._timed = timed
             sys.stdout.write(self._header(time))
+        coded = isinstance(item, int)
+        body = self._kept_body(item, step) if coded else self._body(self._core.spelled(item), step)
+        sys.stdout.write(self._start(t, time) + body)
+
+    def _kept_body(self, code: Any, step: Step[StateSet]) -> str:
+        """A machine's estimator hands out the same step objects again, so their text is kept."""
         known = self._texts.get((id(step), code))
         if known is None:
             if self._used > _REMEMBERED_BYTES:
                 self._texts, self._used = {}, 0
-            known = self._body(self._observations.spelled(code), step), step
-            self._texts[id(step), code] = known
-            sets = (part._sets() for part in (step, *step.nodes.values()))
-            self._used += len(known[0]) + sum(600 + len(a) + len(b) for a, b in sets)
-        sys.stdout.write(self._start(t, time) + known[0])
+            known = self._texts[id(step), code] = self._body(self._core.spelled(code), step), step
+            self._used += len(known[0]) + step_footprint(step)
+        return known[0]
 
-    def _own_sets(self, step: Step) -> dict[str, StateSet]:
+    def _own_sets(self, step: Step[Any]) -> dict[str, Any]:
         sets = {"estimate": step.estimate, "prediction": step.prediction}
-        return sets | ({"horizon": self._horizon(step.prediction)} if self._horizon else {})
+        if self._horizon is not None:
+            sets["horizon"] = self._core.ahead(step.prediction, self._horizon)
+        return sets
 
     def _own_titles(self) -> list[str]:
-        return ["estimate", "prediction", *(["horizon"] if self._horizon else [])]
+        return ["estimate", "prediction", *["horizon"] * (self._horizon is not None)]
 
     @abstractmethod
     def _header(self, first_time: str | None) -> str: ...
@@ -62,7 +63,14 @@ class Rows(ABC):
     def _start(self, t: int, time: str | None) -> str: ...
 
     @abstractmethod
-    def _body(self, symbol: str | list[str], step: Step) -> str: ...
+    def _body(self, symbol: str | list[str], step: Step[Any]) -> str: ...
+
+
+def _as_data(states: Any) -> object:
+    if isinstance(states, StateSet):
+        return list(states)
+    data = {"modes": states.modes, "bounds": states.bounds and dict(states.bounds)}
+    return data | ({"parameters": dict(states.parameters)} if states.parameters else {})
 
 
 class JsonRows(Rows):
@@ -74,32 +82,41 @@ class JsonRows(Rows):
             return f'{{"t": {t}, '
         return f'{{"t": {t}, "time": {time if isinstance(time, Number) else json.dumps(time)}, '
 
-    def _body(self, symbol: str | list[str], step: Step) -> str:
+    def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         row: dict[str, object] = {"symbol": symbol, **self._own_sets(step)}
         if self._nodes:
             row["nodes"] = {
                 name: {"estimate": node.estimate, "prediction": node.prediction}
                 for name, node in step.nodes.items()
             }
-        return json.dumps(row, default=list)[1:] + "\n"
+        return json.dumps(row, default=_as_data)[1:] + "\n"
 
 
 class CsvRows(Rows):
     """A set is a JSON list in one cell, since a name may hold any separator."""
 
+    def _titles(self, name: str) -> list[str]:
+        return [name]
+
+    def _cells(self, states: Any) -> list[str]:
+        return [json_text(list(states))]
+
     def _header(self, first_time: str | None) -> str:
         nodes = [f"{name} {part}" for name in self._nodes for part in ("estimate", "prediction")]
-        return (
-            _csv(["t", *["time"] * bool(self._timed), "symbol", *self._own_titles(), *nodes]) + "\n"
-        )
+        titles = [title for name in (*self._own_titles(), *nodes) for title in self._titles(name)]
+        return _csv(["t", *["time"] * bool(self._timed), "symbol", *titles]) + "\n"
 
     def _start(self, t: int, time: str | None) -> str:
         return f"{t},{_csv([time or ''])}," if self._timed else f"{t},"
 
-    def _body(self, symbol: str | list[str], step: Step) -> str:
+    def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         nodes = [part for node in step.nodes.values() for part in (node.estimate, node.prediction)]
-        sets = [json_text(list(states)) for states in (*self._own_sets(step).values(), *nodes)]
-        return _csv([symbol if isinstance(symbol, str) else json_text(symbol), *sets]) + "\n"
+        cells = [
+            cell
+            for states in (*self._own_sets(step).values(), *nodes)
+            for cell in self._cells(states)
+        ]
+        return _csv([symbol if isinstance(symbol, str) else json_text(symbol), *cells]) + "\n"
 
 
 def _csv(cells: list[str]) -> str:
@@ -113,10 +130,8 @@ class TableRows(Rows):
     """
 
     def _header(self, first_time: str | None) -> str:
-        machine, titles = self._observations.machine, self._own_titles()
-        self._time_width = max(length(first_time or "") + 2, 6)
-        start = self._start("t", "time")
-        self._margin = " " * len(start)
+        machine, titles = self._core.vocabulary.machine, self._own_titles()
+        start = self._heading(first_time)
         names = ["symbol", *machine.observable[:1000], *(f"  {name}" for name in self._nodes)]
         self._symbol_width = min(max(length(shown(name)) for name in names), terminal_width() // 3)
         room = (terminal_width() - len(start) - self._symbol_width) // len(titles) - 2
@@ -124,11 +139,16 @@ class TableRows(Rows):
         self._width = max(min(room, longest), _NARROWEST_SET)
         return start + self._line("symbol", titles)
 
+    def _heading(self, first_time: str | None) -> str:
+        self._time_width = max(length(first_time or "") + 2, 6)
+        self._margin = " " * len(self._start("t", "time"))
+        return self._start("t", "time")
+
     def _start(self, t: int | str, time: str | None) -> str:
         clock = padded(shown(time or ""), self._time_width) + "  " if self._timed else ""
         return f"{t:>4}  {clock}"
 
-    def _body(self, symbol: str | list[str], step: Step) -> str:
+    def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         title = symbol if isinstance(symbol, str) else " or ".join(symbol)
         lines = [(title, list(self._own_sets(step).values()))]
         lines += [(f"  {name}", [own.estimate, own.prediction]) for name, own in step.nodes.items()]
@@ -142,4 +162,60 @@ class TableRows(Rows):
         return "  ".join([padded(shown(title), self._symbol_width), *cells]).rstrip() + "\n"
 
 
-WRITERS: dict[str, type[Rows]] = {"table": TableRows, "jsonl": JsonRows, "csv": CsvRows}
+class PlantCsvRows(CsvRows):
+    """Each bound has a column, ready to plot."""
+
+    def _titles(self, name: str) -> list[str]:
+        names = self._core.vocabulary.ranges
+        return [
+            f"{name} modes",
+            *(f"{name} {own} {end}" for own in names for end in ("low", "high")),
+        ]
+
+    def _cells(self, states: Any) -> list[str]:
+        ends = [repr(end) for pair in _intervals(states) for end in pair]
+        return [json_text(states.modes), *(ends or ["", ""] * len(self._core.vocabulary.ranges))]
+
+
+def _intervals(states: Any) -> list[tuple[float, float]]:
+    return [*states.bounds.values(), *states.parameters.values()] if states else []
+
+
+class PlantTableRows(TableRows):
+    """Each set has a line, and each state a column."""
+
+    def _header(self, first_time: str | None) -> str:
+        plant, start = self._core.vocabulary, self._heading(first_time)
+        sets = [*self._own_titles(), *(f"  {name}" for name in self._nodes)]
+        modes = min(length(", ".join(plant.modes)) + 2, _WIDEST_MODES)
+        self._widths = [max(8 * len(plant._channels), 6), max(map(length, sets)), max(modes, 5)]
+        self._widths += [max(length(name), 16) for name in plant.ranges]
+        return start + self._columns(["symbol", "set", "modes", *plant.ranges])
+
+    def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
+        from ..hybrid.numbers import interval_text
+
+        first, *others = self._own_sets(step).items()
+        sets = [first, *((f"  {name}", own.estimate) for name, own in step.nodes.items()), *others]
+        self._widths[0] = max(self._widths[0], length(str(symbol)))
+        return self._margin.join(
+            self._columns(
+                [
+                    str(symbol) * (not k),
+                    name,
+                    set_text(states.modes, self._widths[2], "mode"),
+                    *map(interval_text, _intervals(states)),
+                ]
+            )
+            for k, (name, states) in enumerate(sets)
+        )
+
+    def _columns(self, cells: list[str]) -> str:
+        return "  ".join(map(padded, map(shown, cells), self._widths)).rstrip() + "\n"
+
+
+def rows_for(format: str, core: Core, nodes: Sequence[str], horizon: int | None) -> Rows:
+    kinds: dict[str, type[Rows]] = {"table": TableRows, "jsonl": JsonRows, "csv": CsvRows}
+    if not isinstance(core.current(), StateSet):
+        kinds |= {"table": PlantTableRows, "csv": PlantCsvRows}
+    return kinds[format](core, nodes, horizon)

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from ..errors import blame, warn
+from ..errors import warn
+from ..pace import Pace
 from .console import Progress, print_lines
-from .options import Encoding, Model, Start, Unobservable, check_output, load_model
+from .options import Encoding, Model, Start, Unobservable, check_output, check_start, load_model
 
 
 class TraceFormat(StrEnum):
@@ -30,7 +31,8 @@ def simulate(
         typer.Option(metavar="FILE", help="Save the true states, as JSON Lines or .csv."),
     ] = None,
     format: Annotated[
-        TraceFormat | None, typer.Option(help="By default text, if the names allow it.")
+        TraceFormat | None,
+        typer.Option(help="By default text if the names allow it, and csv for a plant."),
     ] = None,
     unobservable: Unobservable = None,
     encoding: Encoding = None,
@@ -44,27 +46,31 @@ def simulate(
     """
     import itertools
 
+    from .. import simulate as random_run
     from ..files import replacing
-    from ..finite.simulation import simulate as random_run
-    from ..formats.text import file_name
     from ..formats.trace_writing import trace_lines, truth_lines
 
     check_output(truth, model)
-    machine = load_model(model, unobservable, encoding)
-    header, line_of = trace_lines(machine, format)
-    done = 0
+    loaded = load_model(model, unobservable, encoding)
+    if start:
+        check_start(loaded, start, model)
+    header, line_of = trace_lines(loaded, format)
+    done, pace = 0, Pace()
     with ExitStack() as stack:
         bar = stack.enter_context(Progress("Simulating", wanted=not sys.stdout.isatty()))
-        with blame(file_name(model)):
-            run = random_run(machine, steps, seed=seed, start=start)
+        run = random_run(loaded, steps, seed=seed, start=start)
         states = stack.enter_context(replacing(truth)) if truth else None
         print_lines(header)
-        while batch := list(itertools.islice(run, 1 << 14)):
-            print_lines(line_of[symbol] for _, symbol, _ in batch)
+        for part in pace.slices(steps):
+            batch = list(itertools.islice(run, part.stop - part.start))
+            print_lines(line_of(seen) for _, seen, _ in batch)
             if states:
                 lines = truth_lines(batch, done, str(truth).lower().endswith(".csv"))
                 states.writelines(f"{line}\n".encode() for line in lines)
             done += len(batch)
             bar.update(done, steps)
+            if done < part.stop:
+                break
     if done < steps:
-        warn(f"the run reached a dead end after {done:,} of {steps:,} steps")
+        end = "left a state's range" if hasattr(loaded, "modes") else "reached a dead end"
+        warn(f"the run {end} after {done:,} of {steps:,} steps")

@@ -1,9 +1,7 @@
 """Whether given sensors lose anything, and if so, why."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -17,50 +15,14 @@ from .codes import check_counts
 from .exactness.decider import Word
 from .exactness.subsets import SILENT
 from .judge import MEMORY, Judge, survivors
+from .verdict import Verdict
 
-
-@dataclass(frozen=True)
-class Verdict:
-    """What `check` found. It is true only if the sensors are proved exact.
-
-    Attributes
-    ----------
-    consistent : bool
-        No two symbols have the same labels on every node (7), whichever nodes are lost.
-    exact : bool or None
-        Fusion always gives the monolith's sets (24). `None` means undecided within the budget.
-    witness : list of str or None
-        If not exact, a shortest string after which fusion holds a false state.
-    explanation : str
-        The reason, in words.
-    false_state : str or None
-    false_in : {"estimate", "prediction"} or None
-        The false state, and which set holds it after the witness.
-    confused : mapping
-        For each node, the pairs (what happened, what it took that for) that led it there. `None`
-        on either side stands for no step at all.
-    lost : tuple of str
-        With `tolerate`, the nodes whose loss the witness needs.
-    twins : tuple of str
-        If not consistent, two symbols with the same labels.
-    """
-
-    consistent: bool
-    exact: bool | None
-    witness: list[str] | None = None
-    explanation: str = ""
-    false_state: str | None = None
-    false_in: Literal["estimate", "prediction"] | None = None
-    confused: Mapping[str, list[tuple[str | None, str | None]]] = field(default_factory=dict)
-    lost: tuple[str, ...] = ()
-    twins: tuple[str, ...] = ()
-
-    def __bool__(self) -> bool:
-        return self.exact is True
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
 
 
 def check(
-    machine: Machine,
+    model: "Machine | Plant",
     sensors: Sensors,
     *,
     start: str = "any",
@@ -73,7 +35,8 @@ def check(
 
     Parameters
     ----------
-    machine : Machine
+    model : Machine or Plant
+        For a plant the answer is "exact" under the terms of the paper's Example 1, or undecided.
     sensors : Sensors
     start : {"any", "initial"}
     feasible : bool
@@ -92,8 +55,13 @@ def check(
     >>> verdict.exact, verdict.witness, verdict.false_state
     (False, ['a/1'], 'p')
     """
-    budget, judge = Budget(seconds), Judge(machine, start, feasible, memory)
-    return verdict_on(judge, label_array(machine, sensors), sensors.names, tolerate, budget)
+    budget = Budget(seconds)
+    if not isinstance(model, Machine):
+        from .plant_check import check_plant
+
+        return check_plant(model, sensors, start, tolerate, budget)
+    judge = Judge(model, start, feasible, memory)
+    return verdict_on(judge, label_array(model, sensors), sensors.names, tolerate, budget)
 
 
 def label_array(machine: Machine, sensors: Sensors) -> Codes:

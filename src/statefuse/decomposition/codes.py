@@ -23,7 +23,11 @@ def check_counts(nodes: int, tolerate: int) -> tuple[int, int]:
 
 def radices(size: int, digits: int) -> list[int]:
     """The digit sizes of least sum that give at least `size` words, the largest first."""
-    sizes = [max(1, round(size ** (1 / digits)) - 1)] * digits
+    low, high = 1, size
+    while low < high:  # The whole root, rounded down. Floats would not do for a plant's many cells.
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if middle**digits <= size else (low, middle - 1)
+    sizes = [low] * digits
     for position in itertools.cycle(range(digits)):
         if math.prod(sizes) >= size:
             break

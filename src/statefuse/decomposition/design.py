@@ -1,14 +1,13 @@
 """Designing the coarsest sensors that lose nothing."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError, whole_number
 from ..finite.machine import Machine
-from ..finite.transitions import Codes
 from ..names import described
 from ..sensors import Node, Sensors
 from .budget import Budget
@@ -16,30 +15,36 @@ from .codes import MOST_NODES, chain_labels, check_counts, counting_bound
 from .judge import MEMORY, Judge
 from .search.lessons import label_counts, size_of, tidy
 
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
+
 
 class Figures(NamedTuple):
+    counts: tuple[int, ...]
     monolith: int
     paper: tuple[int, ...]
     lower_bound: int
     optimal: bool
-    interrupted: bool
+    interrupted: bool = False
+    doubt: str = ""
 
 
 class Design(Sensors):
-    """Sensors that are proved consistent and exact, as `design` gives them, with their figures."""
+    """Sensors as `design` gives them, with their figures."""
 
-    def __init__(self, machine: Machine, labels: Codes, figures: Figures) -> None:
-        symbols = machine.observable
-        super().__init__(
-            Node(f"n{k}", labels=dict(zip(symbols, map("v{}".format, row), strict=True)))
-            for k, row in enumerate(labels.tolist(), 1)
-        )
-        self._counts, self._figures = tuple(label_counts(labels)), figures
+    def __init__(self, nodes: Iterable[Node], figures: Figures) -> None:
+        super().__init__(nodes)
+        self._figures = figures
+
+    @property
+    def exact(self) -> Literal[True] | None:
+        """True, unless a plant is outside the terms under which `check` can prove it."""
+        return None if self._figures.doubt else True
 
     @property
     def label_counts(self) -> tuple[int, ...]:
         """How many labels each node has."""
-        return self._counts
+        return self._figures.counts
 
     @property
     def monolith(self) -> int:
@@ -68,7 +73,7 @@ class Design(Sensors):
 
 
 def design(
-    machine: Machine,
+    model: "Machine | Plant",
     nodes: int = 2,
     tolerate: int = 0,
     *,
@@ -87,7 +92,8 @@ def design(
 
     Parameters
     ----------
-    machine : Machine
+    model : Machine or Plant
+        A plant's outputs and their cells are shared out, with no search. All nodes read its inputs.
     nodes : int
     tolerate : int
         The sensors stay exact when any this many nodes are lost.
@@ -113,7 +119,9 @@ def design(
     seed = whole_number(seed, "seed", 0)
     if method not in ("search", "chains"):
         raise InputError(f"method must be 'search' or 'chains', not {described(method)}")
-    judge = Judge(machine, start, feasible, memory)
+    if not isinstance(model, Machine):
+        return _for_plant(model, nodes, tolerate, start, budget)
+    judge = Judge(model, start, feasible, memory)
     symbols = len(judge.observable)
     # Without the structure, every symbol is a chain of its own, which is always right.
     chain_of = judge.structure.chain_of if judge.structure else np.arange(symbols, dtype=np.int32)
@@ -130,5 +138,23 @@ def design(
                 contest.run(seed)
             finally:
                 best, bound = contest.best, contest.bound
-    figures = Figures(symbols, paper, bound[0], size_of(best) <= bound, budget.interrupted)
-    return Design(machine, best, figures)
+    counts, optimal = tuple(label_counts(best)), size_of(best) <= bound
+    made = (
+        Node(f"n{k}", labels=dict(zip(model.observable, map("v{}".format, row), strict=True)))
+        for k, row in enumerate(best.tolist(), 1)
+    )
+    return Design(made, Figures(counts, symbols, paper, bound[0], optimal, budget.interrupted))
+
+
+def _for_plant(plant: "Plant", nodes: int, tolerate: int, start: str, budget: Budget) -> Design:
+    from .plant_check import check_plant
+    from .plant_design import split_outputs
+
+    made, counts, whole = split_outputs(plant, nodes, tolerate)
+    verdict = check_plant(plant, Sensors(made), start, tolerate, budget)
+    bound = counting_bound(whole, nodes, tolerate)
+    optimal = bool(verdict) and (max(counts), sum(counts)) <= bound
+    doubt = "" if verdict else verdict.explanation
+    return Design(
+        made, Figures(tuple(counts), whole, tuple(counts), bound[0], optimal, doubt=doubt)
+    )

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..errors import LimitError, whole_number
 from ..estimation.estimators import DecentralizedEstimator, Estimator
-from ..sensors import Node, Sensors
 from ..finite.machine import Machine, as_machine
 from ..finite.transitions import Codes, frozen
+from ..sensors import Node, Sensors
 from .budget import Budget
 from .exactness.decider import Decider, Outcome, Word
 from .exactness.mistakes import Mistakes, mistakes

@@ -1,4 +1,6 @@
-"""The facts that `info` gives about a machine."""
+"""The facts that `info` gives about a model."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -6,8 +8,29 @@ from ..finite.machine import Machine
 from .paper import io_kind
 from .partition import Structure
 
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
 
-def summary(machine: Machine) -> dict[str, object]:
+
+def summary(model: "Machine | Plant") -> dict[str, object]:
+    if isinstance(model, Machine):
+        return _of_machine(model)
+    return {
+        "name": model.name,
+        "states": len(model.states),
+        "ranges": dict(model.ranges),
+        "modes": model.modes,
+        "jumps": sum(len(mode.jumps) for mode in model._modes),
+        "inputs": model.inputs,
+        "outputs": model.outputs,
+        "disturbances": tuple(model._disturbances),
+        "sample_time": model.sample_time,
+        "affine": model.affine,
+        "sets": "polytopes" if model.affine else "boxes",
+    }
+
+
+def _of_machine(machine: Machine) -> dict[str, object]:
     edges = machine._edges
     source = edges.sources()
     branching = (source[1:] == source[:-1]) & (edges.symbol[1:] == edges.symbol[:-1])

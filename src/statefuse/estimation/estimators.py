@@ -1,46 +1,62 @@
-"""The monolithic and the decentralised estimator."""
+"""The monolithic and the decentralised estimator, for both kinds of model."""
 
-from collections.abc import Iterable
-
-import numpy as np
+import copy
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Generic, Self, overload
 
 from ..errors import InputError, whole_number
-from ..finite.engine import Engine
-from ..finite.machine import UNKNOWN, Machine, as_machine
-from ..finite.observations import Observation
+from ..finite.machine import Machine
 from ..finite.stateset import StateSet
-from ..finite.transitions import Codes, Integers
-from ..finite.views import views
 from ..names import counted
 from ..sensors import Sensors, as_sensors
-from .fusion import Fused, NodeTracker
-from .memo import Memo
-from .run import Run, until_violation
-from .step import Step
-from .trackers import Tracker, tracker_for
+from .core import Core, Setup
+from .run import Run
+from .step import S, Step
+
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
+    from ..hybrid.sets import PlantSet
 
 _CACHE_BYTES = 64 << 20
 
 
-class Estimator:
-    """Tracks every state that a machine can be in, given what was observed.
+def _core_for(model: object, setup: Setup) -> Core:
+    window = None if setup.window is None else whole_number(setup.window, "window", 1)
+    setup = setup._replace(
+        window=window, cache_bytes=whole_number(setup.cache_bytes, "cache_bytes", 0)
+    )
+    if isinstance(model, Machine):
+        from .machines import MachineCore
 
-    With S the states so far, observing one of the symbols in Ω gives::
+        return MachineCore(model, setup)
+    from ..hybrid.plant import as_plant
+    from .plants import PlantCore
+
+    return PlantCore(as_plant(model), setup)
+
+
+class Estimator(Generic[S]):
+    """Tracks every state that a machine or a plant can be in, given what was observed.
+
+    For a machine, with S the states so far, observing one of the symbols in Ω gives::
 
         estimate   = {x in S : x has a transition on a symbol in Ω}
         prediction = close({y : x in S, a in Ω, (x, a, y)})
 
-    where `close` adds what unobservable transitions reach. The prediction is the next S.
+    where `close` adds what unobservable transitions reach. The prediction is the next S. For a
+    plant, the estimate is the part of S that fits the readings, and the prediction its image.
 
     Parameters
     ----------
-    machine : Machine
+    model : Machine or Plant
     start : {"any", "initial"}
         "any" is sound for a log that begins in the middle of a run.
     window : int, optional
         Use only this many of the latest observations.
     cache_bytes : int
         The budget for remembered steps. It changes speed, never results.
+    effort : float
+        For a plant, scales every budget of pieces and rows: more is slower and tighter.
 
     Examples
     --------
@@ -52,103 +68,93 @@ class Estimator:
     {'open'}
     """
 
+    @overload
+    def __init__(
+        self: "Estimator[StateSet]",
+        model: Machine,
+        start: str = ...,
+        window: int | None = ...,
+        *,
+        cache_bytes: int = ...,
+        effort: float = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Estimator[PlantSet]",
+        model: "Plant",
+        start: str = ...,
+        window: int | None = ...,
+        *,
+        cache_bytes: int = ...,
+        effort: float = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Estimator[Any]",
+        model: "Machine | Plant",
+        start: str = ...,
+        window: int | None = ...,
+        *,
+        cache_bytes: int = ...,
+        effort: float = ...,
+    ) -> None: ...
     def __init__(
         self,
-        machine: Machine,
+        model: "Machine | Plant",
         start: str = "any",
         window: int | None = None,
         *,
         cache_bytes: int = _CACHE_BYTES,
+        effort: float = 1,
     ) -> None:
-        window = None if window is None else whole_number(window, "window", 1)
-        share = whole_number(cache_bytes, "cache_bytes", 0) // self._parts()
-        self._engine = Engine(as_machine(machine), share // 2)
-        self._observations = self._engine.observations
-        self._memo = Memo(self._tracker(window, share), share // 2)
-        self._start = start
-        self.reset()
-
-    def _parts(self) -> int:
-        """How many trackers share the cache budget."""
-        return 1
-
-    def _tracker(self, window: int | None, budget: int) -> Tracker:
-        return tracker_for(self._engine, window)
-
-    @property
-    def machine(self) -> Machine:
-        return self._engine.machine
+        self._core = _core_for(model, Setup(start, window, cache_bytes, effort))
 
     def reset(self, start: str | None = None) -> None:
         """Forget all observations, and begin again from `start`; by default, as at first."""
-        state = self._memo.tracker.start(self._start if start is None else start)
-        self._position = self._memo.position(state)
+        self._core.reset(start)
 
-    def update(self, observation: Observation) -> Step:
+    def update(self, observation: object) -> Step[S]:
         """Take one observation. An impossible one gives empty sets.
 
         Parameters
         ----------
         observation
-            A symbol; a set of symbols of which one happened; a mapping from channels to their
-            values; `None` for one unknown symbol; or `...` for a gap of any length.
+            A mapping from channels to their values, in which what is left out is unknown; `None`
+            for one unknown step; or `...` for a gap of any length. For a machine, also a symbol, or
+            a set of symbols of which one happened. For a plant, an output's value is a label, a
+            set of labels, or a measured number that is then quantised.
         """
-        try:
-            step, self._position = self._position.by_observation[observation]
-        except (KeyError, TypeError):
-            before = self._position
-            step = self._update_code(self._observations.code(observation))
-            if observation is None or isinstance(observation, str):
-                before.by_observation[observation] = step, self._position
-        return step
+        return self._core.update(observation)
 
-    def run(self, symbols: Iterable[Observation] | Integers) -> Run:
+    def run(self, symbols: Iterable[object]) -> Run[S]:
         """Take a whole trace: observations, or the array of codes from `Machine.encode`.
 
         An array of integers always holds codes, even if the symbols are named by numbers.
         The estimator ends where the same calls of `update` would leave it. If the trace holds an
         unknown name, nothing is taken.
         """
-        codes = self._observations.encode(symbols)
-        run = Run(self._memo, self._engine, self._position.state, codes)
-        self._position = self._memo.position(run._final)
-        return run
+        return self._core.run(symbols)
 
-    def predict(self, horizon: int = 0) -> StateSet:
-        """The states after `horizon` more unknown symbols. With 0, the latest prediction."""
-        horizon = whole_number(horizon, "horizon", 0)
-        return self._ahead(self._memo.tracker.current(self._position.state), horizon)
+    def predict(self, horizon: int = 0) -> S:
+        """The states after `horizon` more unknown steps. With 0, the latest prediction."""
+        found: S = self._core.ahead(self._core.current(), whole_number(horizon, "horizon", 0))
+        return found
 
-    def expected(self) -> tuple[str, ...]:
-        """The symbols that can come next, in the machine's order."""
-        edges = self.machine._edges
-        symbols = np.unique(edges.symbol[edges.leaving(self.predict()._members())])
-        return tuple(self.machine.symbols[code] for code in symbols if not edges.silent[code])
+    @overload
+    def expected(self: "Estimator[StateSet]") -> tuple[str, ...]: ...
+    @overload
+    def expected(self: "Estimator[PlantSet]") -> Mapping[str, tuple[float, float]]: ...
+    def expected(self) -> Any:
+        """What can come next: a machine's symbols, or the range of each of a plant's outputs."""
+        return self._core.expected()
 
-    def _ahead(self, states: bytes, horizon: int) -> StateSet:
-        # The sets repeat sooner or later. Brent's method finds the period, so a huge horizon ends.
-        mark, since, span = states, 0, 1
-        while horizon:
-            states = self._engine.prediction(states, UNKNOWN)
-            horizon, since = horizon - 1, since + 1
-            if states == mark:
-                horizon %= since
-            elif since == span:
-                mark, since, span = states, 0, 2 * span
-        return StateSet(self.machine._states, states)
-
-    def _update_code(self, code: int) -> Step:
-        step, self._position = self._memo.move(self._position, code)
-        return step
-
-    def _skip_possible(self, codes: Codes) -> int:
-        """Take the codes before the first impossible one, and count them."""
-        done, state = until_violation(self._memo, self._engine, self._position.state, codes)
-        self._position = self._memo.position(state)
-        return done
+    def __copy__(self) -> Self:
+        branch = object.__new__(type(self))
+        vars(branch).update(vars(self), _core=copy.copy(self._core))
+        return branch
 
 
-class DecentralizedEstimator(Estimator):
+class DecentralizedEstimator(Estimator[S]):
     """Runs one estimator for each node, on that node's own view, and intersects their sets.
 
     It takes the full observations, as `Estimator` does. Each step's `nodes` holds the nodes' own
@@ -156,7 +162,7 @@ class DecentralizedEstimator(Estimator):
 
     Parameters
     ----------
-    machine, start, window, cache_bytes
+    model, start, window, cache_bytes, effort
         As for `Estimator`. A node's window counts the observations that it notices.
     sensors : Sensors
     without : iterable of str
@@ -175,9 +181,48 @@ class DecentralizedEstimator(Estimator):
     ({'p', 'q'}, {'q', 'r'}, {'q'})
     """
 
+    @overload
+    def __init__(
+        self: "DecentralizedEstimator[StateSet]",
+        model: Machine,
+        sensors: Sensors,
+        start: str = ...,
+        window: int | None = ...,
+        *,
+        without: Iterable[str] = ...,
+        wrong: int = ...,
+        cache_bytes: int = ...,
+        effort: float = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "DecentralizedEstimator[PlantSet]",
+        model: "Plant",
+        sensors: Sensors,
+        start: str = ...,
+        window: int | None = ...,
+        *,
+        without: Iterable[str] = ...,
+        wrong: int = ...,
+        cache_bytes: int = ...,
+        effort: float = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "DecentralizedEstimator[Any]",
+        model: "Machine | Plant",
+        sensors: Sensors,
+        start: str = ...,
+        window: int | None = ...,
+        *,
+        without: Iterable[str] = ...,
+        wrong: int = ...,
+        cache_bytes: int = ...,
+        effort: float = ...,
+    ) -> None: ...
     def __init__(
         self,
-        machine: Machine,
+        model: "Machine | Plant",
         sensors: Sensors,
         start: str = "any",
         window: int | None = None,
@@ -185,23 +230,17 @@ class DecentralizedEstimator(Estimator):
         without: Iterable[str] = (),
         wrong: int = 0,
         cache_bytes: int = _CACHE_BYTES,
+        effort: float = 1,
     ) -> None:
-        self._sensors = as_sensors(sensors).without(without)
-        self._wrong = whole_number(wrong, "wrong", 0)
-        if self._wrong >= len(self._sensors):
+        self._sensors, wrong = as_sensors(sensors).without(without), whole_number(wrong, "wrong", 0)
+        if wrong >= len(self._sensors):
             nodes = counted(len(self._sensors), "node")
             raise InputError(f"with {nodes}, at most {len(self._sensors) - 1} can be wrong")
-        super().__init__(machine, start, window, cache_bytes=cache_bytes)
+        self._core = _core_for(
+            model, Setup(start, window, cache_bytes, effort, self._sensors, wrong)
+        )
 
     @property
     def sensors(self) -> Sensors:
         """The nodes in use."""
         return self._sensors
-
-    def _parts(self) -> int:
-        return len(self._sensors) + 1
-
-    def _tracker(self, window: int | None, budget: int) -> Tracker:
-        fitted = views(self.machine, self._sensors)
-        nodes = [NodeTracker(view, self._observations, window, budget) for view in fitted]
-        return Fused(nodes, self._observations, self._wrong)

@@ -50,7 +50,7 @@ class NodeTracker:
     def start(self, start: str) -> State:
         return self._inner.start(start)
 
-    def step(self, state: State, code: int) -> tuple[Step, State]:
+    def step(self, state: State, code: int) -> tuple[Step[StateSet], State]:
         code = int(self._translation()[code])
         if code == self._own.idle:
             same = StateSet(self._view.machine._states, self.current(state))
@@ -84,7 +84,7 @@ class Fused:
     def start(self, start: str) -> tuple[State, ...]:
         return tuple(node.start(start) for node in self._nodes)
 
-    def step(self, state: tuple[State, ...], code: int) -> tuple[Step, tuple[State, ...]]:
+    def step(self, state: tuple[State, ...], code: int) -> tuple[Step[StateSet], tuple[State, ...]]:
         moves = [node.step(own, code) for node, own in zip(self._nodes, state, strict=True)]
         steps = {node.name: step for node, (step, _) in zip(self._nodes, moves, strict=True)}
         estimate = self._fuse([step.estimate._data for step in steps.values()])

@@ -4,6 +4,7 @@ Calling a kernel costs many dictionary look-ups, so one observation at a time is
 never leaves Python. States are linked to each other by the observations seen so far.
 """
 
+from ..finite.stateset import StateSet
 from .step import Step
 from .trackers import State, Tracker
 
@@ -19,8 +20,8 @@ class Position:
 
     def __init__(self, state: State) -> None:
         self.state = state
-        self.by_code: dict[int, tuple[Step, Position]] = {}
-        self.by_observation: dict[object, tuple[Step, Position]] = {}
+        self.by_code: dict[int, tuple[Step[StateSet], Position]] = {}
+        self.by_observation: dict[object, tuple[Step[StateSet], Position]] = {}
 
 
 class Memo:
@@ -39,12 +40,11 @@ class Memo:
             position = self._positions[state] = Position(state)
         return position
 
-    def move(self, position: Position, code: int) -> tuple[Step, Position]:
+    def move(self, position: Position, code: int) -> tuple[Step[StateSet], Position]:
         move = position.by_code.get(code)
         if move is None:
             step, state = self.tracker.step(position.state, code)
-            parts = (step, *step.nodes.values())
-            self._spend(_STEP_BYTES + sum(footprint(part._sets()) for part in parts))
+            self._spend(step_footprint(step))
             move = position.by_code[code] = step, self.position(state)
         return move
 
@@ -55,6 +55,13 @@ class Memo:
             for position in list(positions.values()):
                 position.by_code.clear()
                 position.by_observation.clear()
+
+
+def step_footprint(step: Step[StateSet]) -> int:
+    parts = (step, *step.nodes.values())
+    return _STEP_BYTES + sum(
+        footprint((part.estimate._data, part.prediction._data)) for part in parts
+    )
 
 
 def footprint(state: State) -> int:

@@ -2,39 +2,37 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Generic, TypeVar
 
-from ..finite.stateset import StateSet
+S = TypeVar("S")  # A `StateSet` or a `PlantSet`.
 
 
-class Step:
+class Step(Generic[S]):
     """The sets for one observation."""
 
     __slots__ = ("_estimate", "_nodes", "_prediction")
 
     def __init__(
-        self, estimate: StateSet, prediction: StateSet, nodes: dict[str, "Step"] | None = None
+        self, estimate: S, prediction: S, nodes: dict[str, "Step[S]"] | None = None
     ) -> None:
         self._estimate = estimate
         self._prediction = prediction
         self._nodes = nodes
 
     @property
-    def estimate(self) -> StateSet:
+    def estimate(self) -> S:
         """The states that the system can have been in just before the observation."""
         return self._estimate
 
     @property
-    def prediction(self) -> StateSet:
+    def prediction(self) -> S:
         """The states that it can be in after the observation, and until the next one."""
         return self._prediction
 
     @property
-    def nodes(self) -> Mapping[str, "Step"]:
+    def nodes(self) -> Mapping[str, "Step[S]"]:
         """Each node's own step, by name. Empty for a monolithic estimator."""
         return MappingProxyType(self._nodes or {})
-
-    def _sets(self) -> tuple[bytes, bytes]:
-        return self._estimate._data, self._prediction._data
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Step):

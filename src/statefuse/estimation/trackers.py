@@ -20,7 +20,7 @@ State = Hashable
 class Tracker(Protocol):
     def start(self, start: str) -> State: ...
 
-    def step(self, state: Any, code: int) -> tuple[Step, State]:
+    def step(self, state: Any, code: int) -> tuple[Step[StateSet], State]:
         """Take one observation."""
 
     def skip(self, state: Any, codes: Codes) -> State:
@@ -39,7 +39,7 @@ class Plain:
     def start(self, start: str) -> bytes:
         return self.engine.start(start)
 
-    def step(self, state: bytes, code: int) -> tuple[Step, bytes]:
+    def step(self, state: bytes, code: int) -> tuple[Step[StateSet], bytes]:
         names = self.engine.machine._states
         estimate = self.engine.estimate(state, code)
         prediction = self.engine.prediction(state, code)
@@ -63,7 +63,9 @@ class Windowed:
     def start(self, start: str) -> tuple[bytes, bytes]:
         return self._plain.start(start), b""
 
-    def step(self, state: tuple[bytes, bytes], code: int) -> tuple[Step, tuple[bytes, bytes]]:
+    def step(
+        self, state: tuple[bytes, bytes], code: int
+    ) -> tuple[Step[StateSet], tuple[bytes, bytes]]:
         states, recent = state
         if len(recent) == 4 * self._window:
             recent = recent[4:]

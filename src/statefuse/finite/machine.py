@@ -274,7 +274,7 @@ class Machine:
 
 def as_machine(value: object) -> Machine:
     if not isinstance(value, Machine):
-        raise InputError(f"expected a model, as load gives, not {described(value)}")
+        raise InputError(f"expected a finite machine, not {described(value)}")
     return value
 
 

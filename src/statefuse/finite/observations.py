@@ -4,9 +4,8 @@ One symbol has its own code, and `UNKNOWN` and `GAP` are fixed. Every other obse
 of symbols, and gets the next code after the symbols' when it is first seen.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,11 @@ import numpy as np
 from ..errors import InputError
 from ..names import described, listed, normal, unknown
 from .machine import GAP, UNKNOWN, Machine
-from .transitions import Codes, Flags, Indices, grown
+from .transitions import Flags, Indices, Integers, grown
 
-Observation = str | Collection[str] | Mapping[str, str | None] | EllipsisType | None
 Reading = tuple[tuple[str, str], ...]
+
+_CHECKED = 1 << 16
 
 
 class Group(NamedTuple):
@@ -62,7 +62,7 @@ class Observations:
             raise InputError("a gap cannot be one of a set of symbols")
         return UNKNOWN if UNKNOWN in codes else self.group_code(codes)
 
-    def encode(self, trace: object) -> Codes:
+    def encode(self, trace: object) -> Integers:
         """The codes of anything that `Estimator.run` takes, in an array of our own."""
         if isinstance(trace, np.ndarray) and trace.dtype.kind in "iu":
             return self._checked(trace)
@@ -136,17 +136,19 @@ class Observations:
             self._readings[reading] = self.group_code(symbols, reading=None if whole else reading)
         return self._readings[reading]
 
-    def _checked(self, array: Codes) -> Codes:
+    def _checked(self, array: Integers) -> Integers:
         # Kernels index with these unchecked, so nothing out of range may pass.
         if hasattr(array, "mask"):
             array = np.ma.filled(array.astype(np.int64), UNKNOWN)
         if array.ndim != 1:
             raise InputError("an array of codes must have one dimension")
-        if len(array):
-            for code in (array.min(), array.max()):
+        # The trace is read once, in parts that stay in the processor's cache, into a narrow copy.
+        codes = np.empty(len(array), np.min_scalar_type(-self._base - 1 + GAP))
+        for at in range(0, len(array), _CHECKED):
+            codes[at : at + _CHECKED] = part = array[at : at + _CHECKED]
+            for code in (part.min(), part.max()):
                 if not GAP <= int(code) <= self._base:
                     raise InputError(f"{code} is not the code of a symbol; use Machine.encode")
-        codes = np.array(array, np.int32)
         silent = self.machine._edges.silent
         if silent.any():
             hidden = np.append(silent, np.zeros(-GAP, np.uint8)).take(codes)

@@ -6,29 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import whole_number
-from .machine import Machine, Transition, as_machine
+from .machine import Machine, Transition
 from .stateset import start_states, unpack
 from .transitions import Codes, starts
 
 _FREE_SILENT_STEPS = 32
 
 
-def simulate(
-    machine: Machine, steps: int, *, seed: int | None = None, start: str | None = None
+def random_run(
+    machine: Machine, steps: int, chance: random.Random, start: str | None
 ) -> Iterator[Transition]:
-    """Yield the observable transitions of one random run, as (source, symbol, target).
-
-    The run keeps clear of dead ends if it can go on for ever, and otherwise ends at one, with
-    fewer than `steps` transitions. By default it starts in an initial state, if there is one.
-
-    Examples
-    --------
-    >>> lamp = Machine([("off", "press", "on"), ("on", "press", "off")], initial="off")
-    >>> [target for _, _, target in simulate(lamp, 3, seed=1)]
-    ['on', 'off', 'on']
-    """
-    machine, steps = as_machine(machine), whole_number(steps, "steps", 0)
+    """Yield the observable transitions of one run, which keeps clear of dead ends if it can."""
     start = start or ("initial" if machine._initial else "any")
     roots = unpack(start_states(machine, start), len(machine.states))
     endless = _endless(machine)
@@ -37,7 +25,7 @@ def simulate(
         usable = endless[machine._edges.target]
     distance = _distance_to_a_symbol(machine, usable)
     roots = roots[distance[roots] < len(distance)]
-    return _walk(machine, usable, distance, roots.tolist(), steps, random.Random(seed))
+    return _walk(machine, usable, distance, roots.tolist(), steps, chance)
 
 
 def _endless(machine: Machine) -> NDArray[np.bool_]:

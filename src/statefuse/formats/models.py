@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import PurePath
-from typing import Protocol, cast
+from typing import Any, Protocol, cast
 
 from ..errors import InputError, blame, warn
 from ..files import FilePath, check_path, replacing, write_lines
@@ -15,12 +15,13 @@ from ..names import as_names, listed, unknown
 from .text import file_name, opened, read_text
 
 FORMATS = ("json", "npz", "csv", "dot", "gen", "fsm", "aut")
-_SUFFIXES = {name: name for name in FORMATS} | {"gv": "dot", "tsv": "csv"}
+_SUFFIXES = {name: name for name in FORMATS} | {"gv": "dot", "tsv": "csv", "toml": "toml"}
 _OPENINGS = {
     "json": r"\s*\{",
     "aut": r"\s*des\s*\(",
     "gen": r"\s*(%|<\?xml|<Generator)",
-    "dot": r"\s*(/\*|//|(#.*\s*)*(strict\s+)?(di)?graph\b)",
+    "dot": r"\s*(/\*|//|(#.*+\s*+)*+(strict\s+)?(di)?graph\b)",
+    "toml": r"(?:\s*+#.*+)*+\s*+(\[+\w+[].]|(version|name|sample_time)\s*=)",
     "fsm": r"\s*[0-9]+[ \t]*\n",
 }
 
@@ -39,7 +40,7 @@ def _module(format: str) -> _TextFormat:
 
 def _format_of(path: FilePath, stated: str | None) -> str | None:
     check_path(path)
-    if stated is not None and stated not in FORMATS:
+    if stated is not None and stated not in _SUFFIXES.values():
         raise unknown("format", stated, FORMATS)
     return stated or _SUFFIXES.get(PurePath(path).suffix.lower()[1:])
 
@@ -50,8 +51,8 @@ def load(
     unobservable: Iterable[str] = (),
     format: str | None = None,
     encoding: str | None = None,
-) -> Machine:
-    """Read a model.
+) -> Any:
+    """Read a model, which is a `Machine` or, from TOML, a `Plant`.
 
     Parameters
     ----------
@@ -59,7 +60,7 @@ def load(
         The file, or "-" for standard input.
     unobservable : iterable of str
         Symbols to hide, besides those that the file marks.
-    format : {"json", "npz", "csv", "dot", "gen", "fsm", "aut"}, optional
+    format : {"json", "npz", "csv", "dot", "gen", "fsm", "aut", "toml"}, optional
         By default the file's ending decides or, failing that, how its text begins.
     encoding : str, optional
         The code page of a file that is neither Unicode nor Windows-1252.
@@ -76,6 +77,10 @@ def load(
             guesses = (name for name, start in _OPENINGS.items() if re.match(start, text))
             machine = _module(format or next(guesses, "csv")).read(text, file)
         hidden = as_names(unobservable, "symbol")
+        if hidden and not isinstance(machine, Machine):
+            raise InputError(
+                "a plant has no symbols to hide; leave a channel out of the log instead"
+            )
         return machine.hide(hidden) if hidden else machine
 
 
@@ -85,7 +90,7 @@ def save(machine: Machine, path: FilePath, *, format: str | None = None) -> None
     Each thing that the format cannot hold gives a `StatefuseWarning`.
     """
     format, machine = _format_of(path, format), as_machine(machine)
-    if format is None:
+    if format is None or format not in FORMATS:
         endings = ", ".join(f".{name}" for name in FORMATS)
         raise InputError(f"the name must end in one of {endings}", os.fspath(path))
     with blame(os.fspath(path)):

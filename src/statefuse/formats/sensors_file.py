@@ -5,7 +5,7 @@ from typing import Any
 from ..errors import InputError, blame, under
 from ..files import FilePath
 from ..names import described
-from ..sensors import FORMAT_VERSION, Node, Sensors
+from ..sensors import FORMAT_VERSION, Node, Sensors, is_step
 from .jsontext import Document, Number, check_version, fields
 from .text import file_name, read_text
 
@@ -31,7 +31,14 @@ def load_sensors(path: FilePath, *, encoding: str | None = None) -> Sensors:
 
 def _node(entry: Any) -> Node:
     entry = fields(entry, "a node", ("name", "labels", "channels", "cost"), "name")
-    cost = entry.get("cost")
-    if isinstance(cost, Number):
-        entry["cost"] = int(cost) if cost.isdecimal() and len(cost) < 19 else float(cost)
+    entry["cost"] = _number(entry.get("cost"))
+    for how in entry["channels"].values() if isinstance(entry.get("channels"), dict) else ():
+        if is_step(how):
+            how.update({key: _number(value) for key, value in how.items()})  # type: ignore[attr-defined]
     return Node(**entry)
+
+
+def _number(value: Any) -> Any:
+    if not isinstance(value, Number):
+        return value
+    return int(value) if value.isdecimal() and len(value) < 19 else float(value)

@@ -32,16 +32,27 @@ def header_key(name: str) -> str:
     return re.sub(r"[\s_#-]+|[(\[][^()\[\]]*[)\]]\s*$", "", normal(name).casefold())
 
 
+def roles_among(names: Sequence[str], roles: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """The position of each role. `roles` lists the names or keys of each, the best first.
+
+    A name that is spelled just as a role's belongs to that role alone, so `T` and `t` can differ.
+    """
+    names = [normal(name) for name in names]
+    found = {role: names.index(own[0]) for role, own in roles.items() if own and own[0] in names}
+    keys = [None if at in found.values() else header_key(name) for at, name in enumerate(names)]
+    for role, options in roles.items():
+        if role not in found and (key := next((key for key in options if key in keys), None)):
+            found[role] = keys.index(key)
+            keys[found[role]] = None
+    return found
+
+
 def read_header(line: str, roles: Mapping[str, Sequence[str]]) -> Header:
-    """Read a line as a header. `roles` lists the keys of each role, the best first."""
+    """Read a line as a header, with the delimiter under which it has the most roles."""
     best = Header(None, [], {})
     for delimiter in [d for d in _DELIMITERS if d in line] or [None]:  # type: ignore[list-item]
         names = split(line, delimiter) or []
-        keys = [header_key(name) for name in names]
-        columns = {}
-        for role, options in roles.items():
-            if found := next((key for key in options if key in keys), None):
-                columns[role] = keys.index(found)
+        columns = roles_among(names, roles)
         if len(columns) > len(best.columns):
             best = Header(delimiter, names, columns)
     return best
@@ -78,9 +89,9 @@ class Rows:
         self._open: list[str] = []
         self._top = line
         self.line = line  # Where the latest row began.
-        keys = [header_key(name) for name in header.names]
+        spare = [name for at, name in enumerate(header.names) if at not in header.columns.values()]
         for column in header.columns.values():
-            if keys.count(keys[column]) > 1:
+            if header_key(header.names[column]) in map(header_key, spare):
                 raise InputError(f"two columns are named {quoted(header.names[column])}", line=line)
 
     def feed(self, number: int, line: str) -> list[str] | None:

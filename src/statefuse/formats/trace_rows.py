@@ -1,93 +1,37 @@
-"""What one line of a trace means, in text, CSV and JSON Lines."""
+"""The rows of a trace, in text, CSV and JSON Lines."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError, warn
-from ..finite.machine import GAP, UNKNOWN
-from ..finite.observations import Observations
-from ..names import listed, normal, quoted
+from ..names import listed, quoted
 from .jsontext import Number, parse
-from .table import Header, Rows, header_key, split
+from .meanings import BLANK, Meanings
+from .table import Header, Rows, roles_among, split
 
-BLANK = -3  # The code of a line that holds no observation.
-
-_SYMBOL_KEYS = ("symbol", "symbols")
-_OTHER_SYMBOL_KEYS = ("event", "events", "action", "label", "observation")
-_TIME_KEYS = ("time", "timestamp", "datetime", "times", "timems", "seconds", "ts", "t", "date")
 _NUMBER = re.compile(r"([-+]?)(?=[.,]?[0-9])0*?(0|[1-9][0-9]*)?(?:[.,]([0-9]*))?([eE][-+]?[0-9]+)?")
 _REMEMBERED = 1 << 14
 
-Row = tuple[int, str | None]  # A code, and a time that is a `Number` or other text.
+Row = tuple[Any, str | None]  # An item, and a time that is a `Number` or other text.
 
 
-class Meanings:
-    """Reads the cells of a trace against one machine."""
+class TextRows:
+    timed = False
 
-    def __init__(self, observations: Observations, file: str) -> None:
-        self.observations = observations
-        self.file = file
-        self.channels = list(observations.machine._channels)
-        self._symbols = observations.machine._symbols
-        roles: dict[str, Sequence[str]] = {f"channel {c}": [header_key(c)] for c in self.channels}
-        taken = set(map(header_key, self.channels))
-        for role, keys in (
-            ("symbol", _SYMBOL_KEYS),
-            ("other", _OTHER_SYMBOL_KEYS),
-            ("time", _TIME_KEYS),
-        ):
-            roles[role] = [key for key in keys if key not in taken]
-        self.roles = roles
+    def __init__(self, meanings: Meanings) -> None:
+        self._meanings = meanings
+        self.line = 0
 
-    def is_symbol(self, text: str) -> bool:
-        return any(self._symbols.find(name) is not None for name in (text, text.strip()))
+    def feed(self, number: int, line: str) -> Row | None:
+        self.line = number
+        item = self._meanings.line(line)
+        return None if item == BLANK else (item, None)
 
-    def cell(self, text: str) -> int:
-        """The code of a symbol as people write it. The machine's own spelling always wins."""
-        plain = text.strip()
-        spaced = "/".join(part.strip() for part in plain.split("/", 1))
-        for name in (text, plain, spaced):
-            if self._symbols.find(name) is not None:
-                return self.observations.code(name)
-        if plain in ("", "?"):
-            return UNKNOWN
-        if plain in ("...", "…"):
-            return GAP
-        parts = [part.strip() for part in plain.split("/", len(self.channels) - 1)]
-        if "?" in parts and len(parts) == len(self.channels):
-            return self.observations.code(dict(zip(self.channels, parts, strict=True)))
-        if plain.startswith("["):
-            names = None
-            with suppress(InputError):
-                names = parse(plain)
-            if isinstance(names, list):
-                return self.observations.code(names)
-        return self.observations.code(plain)
-
-    def line(self, text: str) -> int:
-        """The code of a line of a text trace."""
-        plain = text.strip()
-        if not self.is_symbol(text):
-            if not plain.strip(",; \t"):
-                return BLANK
-            if plain == "null":
-                return UNKNOWN
-            if plain.startswith('"'):  # Quoted as JSON does it, or as a spreadsheet does.
-                with suppress(InputError):
-                    return self.observations.code(parse(plain))
-                return self.cell((split(plain, None) or [plain])[0])
-        return self.cell(text)
-
-    def columns(self, found: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-        """Of the roles found, the symbol's column, if any, and the channels' columns."""
-        channels = {c: found[f"channel {c}"] for c in self.channels if f"channel {c}" in found}
-        return found.get("symbol", None if channels else found.get("other")), channels
-
-    def observes(self, found: Mapping[str, Any]) -> bool:
-        return self.columns(found) != (None, {})
+    def finish(self) -> None:
+        """No row spans lines."""
 
 
 class CsvRows:
@@ -113,22 +57,19 @@ class CsvRows:
     def refuse_rows_among(self, titles: Mapping[int, str]) -> None:
         """Observations above the header, as in joined logs, must not vanish as a title."""
         for number, line in titles.items():
-            cells, code = split(line, self._delimiter) or [], UNKNOWN
+            cells, code = split(line, self._delimiter) or [], self._meanings.unknown
             with suppress(InputError, IndexError):
                 code = self._code(*[cells[column] for column in self._columns])
-            if code != UNKNOWN:
+            if code != self._meanings.unknown:
                 raise InputError(
                     f"an observation above the header of line {self.line}", line=number
                 )
 
-    def _work_out(self, *cells: str) -> int:
+    def _work_out(self, *cells: str) -> Any:
         if len(cells) > len(self._channels) and (cells[-1] or not self._channels):
             return self._meanings.cell(cells[-1])
-        values = {}
-        for channel, cell in zip(self._channels, cells, strict=False):
-            own = normal(cell) in self._meanings.observations.carriers[channel]
-            values[channel] = cell if own else cell.strip().replace("…", "...")
-        return self._meanings.observations.code(values)
+        values = dict(zip(self._channels, cells, strict=False))
+        return self._meanings.cells(values, self._delimiter == ",")
 
     def feed(self, number: int, line: str) -> Row | None:
         cells = self._rows.feed(number, line)
@@ -156,11 +97,7 @@ class JsonRows:
         self.timed = False
 
     def _find_keys(self, *keys: str) -> tuple[str | None, dict[str, str], str | None]:
-        plain = {header_key(key): key for key in reversed(keys)}
-        found = {}
-        for role, options in self._meanings.roles.items():
-            if option := next((key for key in options if key in plain), None):
-                found[role] = plain[option]
+        found = {role: keys[at] for role, at in roles_among(keys, self._meanings.roles).items()}
         symbol, channels = self._meanings.columns(found)
         unread = [key for key in keys if key not in found.values()]
         missing = [c for c in self._meanings.channels or ["symbol"] if c not in channels]
@@ -188,7 +125,7 @@ class JsonRows:
             time = _time(time, False) if isinstance(time, str) else None
         if isinstance(value, str):
             return self._meanings.cell(value), time
-        return self._meanings.observations.code(value), time
+        return self._meanings.value(value), time
 
     def finish(self) -> None:
         """No row spans lines."""

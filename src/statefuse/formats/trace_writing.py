@@ -1,17 +1,32 @@
 """Writing traces, and the true states behind them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..files import json_text
-from ..finite.machine import Machine, Transition
+from ..finite.machine import Machine
 from .losses import refuse_names
 from .table import row_text
 
-_TRUTH = ("t", "symbol", "state", "next")
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
 
 
-def trace_lines(machine: Machine, format: str | None) -> tuple[list[str], dict[str, str]]:
-    """The lines above a trace, and the line for each symbol."""
+def trace_lines(
+    model: "Machine | Plant", format: str | None
+) -> tuple[list[str], Callable[[Any], str]]:
+    """The lines above a trace, and the way to write an observation."""
+    if isinstance(model, Machine):
+        header, lines = _symbol_lines(model, format)
+        return header, lines.__getitem__
+    if format == "jsonl":
+        return [], json_text
+    if format == "text" or not model._channels:
+        return [], lambda seen: "/".join(map(str, seen.values())) or "?"
+    return [row_text(model._channels)], lambda seen: row_text(map(str, seen.values()))
+
+
+def _symbol_lines(machine: Machine, format: str | None) -> tuple[list[str], dict[str, str]]:
     symbols = machine.observable
     if format is None:
         format = "jsonl" if any(map(_unfit_for_text, symbols)) else "text"
@@ -28,12 +43,17 @@ def _unfit_for_text(symbol: str) -> bool:
     return not symbol.isprintable() or not symbol.strip()
 
 
-def truth_lines(run: Sequence[Transition], first: int, as_csv: bool) -> Iterator[str]:
-    """A line for each step, from step `first`: the states just before and after its symbol."""
-    if as_csv and not first:
-        yield row_text(_TRUTH)
-    for t, (source, symbol, target) in enumerate(run, first):
-        if as_csv:
-            yield row_text((str(t), symbol, source, target))
-        else:
-            yield json_text(dict(zip(_TRUTH, (t, symbol, source, target), strict=True)))
+def truth_lines(run: Sequence[tuple[Any, Any, Any]], first: int, as_csv: bool) -> Iterator[str]:
+    """A line for each step, from step `first`: the states just before and after its observation."""
+    for t, (state, seen, following) in enumerate(run, first):
+        symbol = seen if isinstance(seen, str) else "/".join(map(str, seen.values()))
+        row: dict[str, Any] = {"t": t, "symbol": symbol, "state": state, "next": following}
+        if not as_csv:
+            yield json_text(row)
+            continue
+        if not isinstance(state, str):
+            parts = {f"{when} {k}": v for when in ("state", "next") for k, v in row[when].items()}
+            row = {"t": t, "symbol": symbol, **parts}
+        if not t:
+            yield row_text(row)
+        yield row_text(map(str, row.values()))

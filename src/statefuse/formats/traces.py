@@ -1,4 +1,4 @@
-"""Reading a trace as it comes, in blocks of codes."""
+"""Reading a trace as it comes, in blocks."""
 
 import io
 import itertools
@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,15 @@ from .. import limits
 from ..errors import InputError, warn
 from ..files import FilePath
 from ..finite.observations import Observations
-from ..finite.transitions import Codes
 from ..names import listed
 from ..pace import Pace
-from .lines import LineTable
+from .meanings import BLANK, MachineMeanings, Meanings
 from .table import read_header
 from .text import chunks, file_name, numbered_lines, opened
-from .trace_rows import BLANK, CsvRows, JsonRows, Meanings
+from .trace_rows import CsvRows, JsonRows, TextRows
+
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
 
 _PATIENCE_SECONDS = 2.0
 
@@ -32,14 +34,14 @@ Chunks = Iterator[tuple[int, bytes]]
 class Block(NamedTuple):
     """Some consecutive observations."""
 
-    codes: Codes
+    items: Any  # For a machine an array of codes, and for a plant a list of readings.
     lines: Sequence[int]
     times: Sequence[str | None] | None  # None if the trace has no times.
 
 
 def read_trace(
     path: FilePath,
-    observations: Observations,
+    model: "Observations | Plant",
     encoding: str | None = None,
     progress: Callable[[int, int | None], None] = lambda done, total: None,
 ) -> Iterator[Block]:
@@ -50,17 +52,31 @@ def read_trace(
     with opened(path) as stream:
         status = os.fstat(stream.fileno())
         size = status.st_size if stat.S_ISREG(status.st_mode) else None
-        meanings = Meanings(observations, file_name(path))
+        meanings = _meanings(model, file_name(path))
         pieces = chunks(stream, meanings.file, encoding, limits.ROW_BYTES)
         rows, pieces = _recognise(pieces, meanings, PurePath(path).suffix.lower())
         pace, begin = Pace(), 0
-        blocks = _text_blocks(pieces, meanings) if rows is None else _blocks(pieces, rows)
-        for codes, lines, times in blocks:
+        coded = isinstance(meanings, MachineMeanings)
+        blocks = (
+            _text_blocks(pieces, meanings)
+            if coded and not rows
+            else _blocks(pieces, rows or TextRows(meanings))
+        )
+        for items, lines, times in blocks:
+            codes = np.asarray(items, np.int32) if coded else items
             end = 0 if size is None else stream.tell()
             for part in pace.slices(len(codes)):
                 yield Block(codes[part], lines[part], times and times[part])
                 progress(begin + (end - begin) * part.stop // len(codes), size)
             begin = end
+
+
+def _meanings(model: "Observations | Plant", file: str) -> Meanings:
+    if isinstance(model, Observations):
+        return MachineMeanings(model, file)
+    from .plant_meanings import PlantMeanings
+
+    return PlantMeanings(model, file)
 
 
 def _recognise(
@@ -101,9 +117,10 @@ def _recognise(
                 return None, itertools.chain(seen, pieces)
             if len(titles) > limits.TITLE_LINES:
                 break
-    if titles and table:
-        other = f", or the columns {listed(meanings.channels)}" if meanings.channels else ""
-        raise InputError(f"expected a header with the column 'symbol'{other}", line=min(titles))
+    if titles and (table or not isinstance(meanings, MachineMeanings)):
+        wanted = ["the column 'symbol'"] * isinstance(meanings, MachineMeanings)
+        wanted += [f"the columns {listed(meanings.channels)}"] * bool(meanings.channels)
+        raise InputError(f"expected a header with {', or '.join(wanted)}", line=min(titles))
     return None, itertools.chain(seen, pieces)
 
 
@@ -120,6 +137,8 @@ def _first_lines(
 
 
 def _text_blocks(pieces: Chunks, meanings: Meanings) -> Iterator[Block]:
+    from .lines import LineTable
+
     table = LineTable(meanings.line)
     for first, chunk in pieces:
         codes, error = table.codes(chunk, first)
@@ -132,7 +151,7 @@ def _text_blocks(pieces: Chunks, meanings: Meanings) -> Iterator[Block]:
             raise error
 
 
-def _blocks(pieces: Chunks, rows: CsvRows | JsonRows) -> Iterator[Block]:
+def _blocks(pieces: Chunks, rows: CsvRows | JsonRows | TextRows) -> Iterator[Block]:
     for first, chunk in pieces:
         codes, lines, times = [], [], []
         failure = None
@@ -145,7 +164,7 @@ def _blocks(pieces: Chunks, rows: CsvRows | JsonRows) -> Iterator[Block]:
         except InputError as error:
             error.line = error.line or rows.line
             failure = error
-        yield Block(np.array(codes, np.int32), lines, times if rows.timed else None)
+        yield Block(codes, lines, times if rows.timed else None)
         if failure:
             raise failure
     rows.finish()

@@ -1,0 +1,105 @@
+"""Estimation for finite machines."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..finite.engine import Engine
+from ..finite.machine import UNKNOWN, Machine
+from ..finite.stateset import StateSet
+from ..finite.transitions import Codes
+from ..finite.views import views
+from ..names import listed, quoted
+from .core import Setup
+from .fusion import Fused, NodeTracker
+from .memo import Memo, Position
+from .replay import Replay, until_violation
+from .step import Step
+from .trackers import Tracker, tracker_for
+
+
+class MachineCore:
+    """Items are codes."""
+
+    def __init__(self, machine: Machine, setup: Setup) -> None:
+        self._machine, self._start = machine, setup.start
+        share = setup.cache_bytes // (1 + len(setup.sensors or ()))
+        self._engine = Engine(machine, share // 2)
+        self.vocabulary = self._engine.observations
+        tracker: Tracker
+        if setup.sensors is None:
+            tracker = tracker_for(self._engine, setup.window)
+        else:
+            fitted = views(machine, setup.sensors)
+            nodes = [NodeTracker(view, self.vocabulary, setup.window, share) for view in fitted]
+            tracker = Fused(nodes, self.vocabulary, setup.wrong)
+        self._memo = Memo(tracker, share // 2)
+        self.reset(None)
+
+    def reset(self, start: str | None) -> None:
+        state = self._memo.tracker.start(self._start if start is None else start)
+        self._before = self._position = self._memo.position(state)
+
+    def update(self, observation: object) -> Step[StateSet]:
+        try:
+            step, self._position = self._position.by_observation[observation]
+        except (KeyError, TypeError):
+            step = self.take(self.vocabulary.code(observation))
+            if observation is None or isinstance(observation, str):
+                self._before.by_observation[observation] = step, self._position
+        return step
+
+    def take(self, item: int) -> Step[StateSet]:
+        self._before = self._position
+        step, self._position = self._memo.move(self._position, item)
+        return step
+
+    def run(self, observations: Iterable[object]) -> Replay:
+        codes = self.vocabulary.encode(observations)
+        run = Replay(self._memo, self._engine, self._position.state, codes)
+        self._position = self._memo.position(run._final)
+        return run
+
+    def skip_possible(self, items: Codes) -> int:
+        done, state = until_violation(self._memo, self._engine, self._position.state, items)
+        self._position = self._memo.position(state)
+        return done
+
+    def current(self) -> StateSet:
+        return self._states_at(self._position)
+
+    def _states_at(self, position: Position) -> StateSet:
+        return StateSet(self._machine._states, self._memo.tracker.current(position.state))
+
+    def ahead(self, states: StateSet, horizon: int) -> StateSet:
+        # The sets repeat sooner or later. Brent's method finds the period, so a huge horizon ends.
+        data, mark, since, span = states._data, states._data, 0, 1
+        while horizon:
+            data = self._engine.prediction(data, UNKNOWN)
+            horizon, since = horizon - 1, since + 1
+            if data == mark:
+                horizon %= since
+            elif since == span:
+                mark, since, span = data, 0, 2 * span
+        return StateSet(self._machine._states, data)
+
+    def expected(self) -> tuple[str, ...]:
+        return self._enabled(self.current())
+
+    def _enabled(self, states: StateSet) -> tuple[str, ...]:
+        edges = self._machine._edges
+        symbols = np.unique(edges.symbol[edges.leaving(states._members())])
+        return tuple(self._machine.symbols[code] for code in symbols if not edges.silent[code])
+
+    def spelled(self, item: int) -> str | list[str]:
+        return self.vocabulary.spelled(item)
+
+    def why_impossible(self, item: int) -> list[str]:
+        symbol, states = self.spelled(item), self._states_at(self._before)
+        seen = quoted(symbol) if isinstance(symbol, str) else f"the set of {listed(symbol)}"
+        before = listed(states) if states else "none, so the trace went wrong earlier"
+        return [
+            f"{seen} cannot happen here",
+            f"states just before: {before}",
+            f"could have come:    {listed(self._enabled(states), 30)}",
+        ]

@@ -1,0 +1,46 @@
+"""Random runs of either kind of model."""
+
+import random
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, overload
+
+from ..errors import whole_number
+from ..finite.machine import Machine, Transition
+
+if TYPE_CHECKING:
+    from ..hybrid.plant import Plant
+    from ..hybrid.simulation import Move
+
+
+@overload
+def simulate(
+    model: Machine, steps: int, *, seed: int | None = ..., start: str | None = ...
+) -> Iterator[Transition]: ...
+@overload
+def simulate(
+    model: "Plant", steps: int, *, seed: int | None = ..., start: str | None = ...
+) -> Iterator["Move"]: ...
+def simulate(
+    model: "Machine | Plant", steps: int, *, seed: int | None = None, start: str | None = None
+) -> Iterator[Any]:
+    """Yield the steps of one random run, as (state, observation, next state).
+
+    For a plant, a state is a mapping of "mode", the states and the unknown parameters. The run may
+    have fewer steps, if it cannot help meeting a dead end or leaving a state's range. By default
+    it starts in an initial state, if the model names any.
+
+    Examples
+    --------
+    >>> lamp = Machine([("off", "press", "on"), ("on", "press", "off")], initial="off")
+    >>> [target for _, _, target in simulate(lamp, 3, seed=1)]
+    ['on', 'off', 'on']
+    """
+    steps, chance = whole_number(steps, "steps", 0), random.Random(seed)
+    if isinstance(model, Machine):
+        from ..finite.simulation import random_run
+
+        return random_run(model, steps, chance, start)
+    from ..hybrid.plant import as_plant
+    from ..hybrid.simulation import random_moves
+
+    return random_moves(as_plant(model), steps, chance, start)

@@ -1,0 +1,70 @@
+"""What the cells of a trace mean for a plant."""
+
+import re
+from typing import Any, ClassVar
+
+from ..errors import InputError
+from ..hybrid.plant import Plant
+from ..hybrid.readings import Reading, has_label, reading_of
+from ..names import listed, quoted
+from .meanings import BLANK, Meanings
+
+_NOT_MEASURED = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+class PlantMeanings(Meanings):
+    """Items are readings, with `None` for a gap."""
+
+    unknown: ClassVar[Reading] = {}  # type: ignore[misc]
+
+    def __init__(self, plant: Plant, file: str) -> None:
+        super().__init__(plant._channels, file, has_symbols=False)
+        self._plant = plant
+
+    def is_symbol(self, text: str) -> bool:
+        return False
+
+    def cell(self, text: str) -> Reading | None:
+        """All channels in one cell, with slashes between, as the rows of `estimate` give them."""
+        plain = text.strip().replace("…", "...")
+        if plain in ("", "?", "..."):
+            return self.value(plain or None)
+        parts = plain.split("/", len(self.channels) - 1)
+        if len(parts) != len(self.channels):
+            raise InputError(
+                f"expected values of {listed(self.channels)} with / between, found {quoted(plain)}"
+            )
+        return self.cells(dict(zip(self.channels, parts, strict=True)), commas_separate=True)
+
+    def line(self, text: str) -> Any:
+        return self.cell(text) if text.strip(",; \t") else BLANK
+
+    def cells(self, values: dict[str, str], commas_separate: bool) -> Reading | None:
+        return self.value(
+            {name: self._typed(name, text, commas_separate) for name, text in values.items()}
+        )
+
+    def value(self, value: Any) -> Reading | None:
+        if isinstance(value, dict):  # JSON's NaN comes as text.
+            value = {
+                name: self._typed(name, v, True) if isinstance(v, str) else v
+                for name, v in value.items()
+            }
+        return reading_of(self._plant, value)
+
+    def _typed(self, name: str, text: str, commas_separate: bool) -> str | None:
+        """A value as people and spreadsheets write it."""
+        if has_label(self._plant._channels[name], text):
+            return text
+        plain = text.strip().replace("…", "...").replace("\u2212", "-")
+        if has_label(self._plant._channels[name], plain):
+            return plain
+        if commas_separate and _THOUSANDS.fullmatch(plain):
+            raise InputError(
+                f"the comma in {quoted(plain)} may mark thousands or decimals; use a point"
+            )
+        if _DECIMAL_COMMA.fullmatch(plain):
+            return plain.replace(",", ".")
+        return None if plain.lower() in _NOT_MEASURED else plain

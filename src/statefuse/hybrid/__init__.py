@@ -1,0 +1,1 @@
+"""Hybrid plants: their equations, interval arithmetic, and sets of continuous states."""

@@ -1,0 +1,225 @@
+"""One step of a plant on sets: read the outputs, move, then take at most one jump."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..names import described, quoted
+from .channels import SymbolInput
+from .expressions import Condition, Sign
+from .geometry import Geometry, Region
+from .numbers import Interval, Reals, as_box, check_rounding, enclosure, spelled
+from .plant import Mode, Plant
+from .programs import Program, program_of
+from .readings import Evidence
+from .sets import PlantSet, Regions
+
+_MOST_CASES = 64  # Combinations of inputs, or intervals of one reading, that are followed apart.
+_SLACK = 8  # Within a step, pieces may pass their budget by this factor before they are reduced.
+_AT_MOST_ZERO = np.array([[-math.inf, 0.0]])
+
+
+class Dynamics:
+    """Pure functions on the sets of one plant."""
+
+    def __init__(self, plant: Plant, effort: float) -> None:
+        if (
+            isinstance(effort, bool)
+            or not isinstance(effort, int | float)
+            or not 0 < effort <= 1024
+        ):
+            raise InputError(
+                f"effort must be a number above 0 and up to 1024, not {described(effort)}"
+            )
+        self.plant = plant
+        self.geometry = _geometry(plant, effort)
+        self._programs: dict[tuple[int, ...], Program] = {}
+        self._disturbances = as_box(list(plant._disturbances.values()))
+        self._unknown_inputs = {
+            name: [*map(enclosure, channel.values.values())]
+            if isinstance(channel, SymbolInput)
+            else [enclosure(*channel.range)]
+            for name, channel in plant._inputs.items()
+        }
+        self._time = enclosure(plant._sample_time) if plant._sample_time else (0.0, 0.0)
+        # Rounding alone may cross a range, and is not worth a warning.
+        slack = 1e-9 * np.abs(plant._domain).max(axis=1, keepdims=True)
+        self._roomy_domain = plant._domain + slack * [-1, 1]
+        self._warned = False
+
+    def program(self, *terms: int) -> Program:
+        if terms not in self._programs:
+            self._programs[terms] = program_of(self.plant._terms, terms)
+        return self._programs[terms]
+
+    def _set(self, regions: Regions, widened: bool) -> PlantSet:
+        return PlantSet(self.plant, self.geometry, regions, widened)
+
+    def start(self, start: str) -> PlantSet:
+        modes, box = start_of(self.plant, start)
+        return self._set(dict.fromkeys(modes, self.geometry.box(box)), False)
+
+    def contexts(self, evidence: Evidence) -> list[Reals]:
+        """The disturbances and inputs, for each combination of inputs that may have been given."""
+        choices = [evidence.get(name, options) for name, options in self._unknown_inputs.items()]
+        while math.prod(map(len, choices)) > _MOST_CASES:
+            longest = max(range(len(choices)), key=lambda k: len(choices[k]))
+            choices[longest] = self._fewer(choices[longest], len(choices[longest]) // 2)
+        inputs = (np.array(case).reshape(-1, 2) for case in itertools.product(*choices))
+        return [np.concatenate([self._disturbances, case]) for case in inputs]
+
+    def _fewer(self, intervals: list[Interval], most: int) -> list[Interval]:
+        if len(intervals) <= most:
+            return intervals
+        self.geometry.widenings += 1
+        groups = np.array_split(np.array(sorted(intervals)), most)
+        return [(float(group.min()), float(group.max())) for group in groups]
+
+    def step(self, states: PlantSet, evidence: Evidence | None) -> tuple[PlantSet, PlantSet]:
+        """The estimate and the prediction."""
+        check_rounding()
+        if evidence is None:
+            return (self.after_gap(states),) * 2
+        geometry, widenings = self.geometry, self.geometry.widenings
+        read: dict[int, list[Region]] = {}
+        reached: dict[int, list[Region]] = {}
+        for context in self.contexts(evidence):
+            for number, region in states._regions.items():
+                if len(region := self.fitting(region, evidence, context)):
+                    read.setdefault(number, []).append(region)
+                    for target, part in self._successors(number, region, context):
+                        reached.setdefault(target, []).append(part)
+        estimate = {
+            number: geometry.union(list({id(r): r for r in parts}.values()))
+            for number, parts in read.items()
+        }
+        prediction = {
+            number: geometry.reduced(self._in_range(geometry.union(parts)))
+            for number, parts in reached.items()
+        }
+        return self._set(estimate, states.widened), self._set(
+            prediction, states.widened or geometry.widenings > widenings
+        )
+
+    def fitting(self, region: Region, evidence: Evidence, context: Reals) -> Region:
+        """The part of a region that can give the outputs that were read."""
+        for name, output in self.plant._outputs.items():
+            if name in evidence and len(region):
+                allowed = np.array(self._fewer(evidence[name], 4 * _MOST_CASES)).reshape(-1, 2)
+                region = self.geometry.where(
+                    region, self.program(output.term), context, allowed, False
+                )
+                region = self._bounded(region)
+        return region
+
+    def _bounded(self, region: Region) -> Region:
+        return (
+            self.geometry.reduced(region)
+            if len(region) > _SLACK * self.geometry.most_pieces
+            else region
+        )
+
+    def _successors(
+        self, number: int, region: Region, context: Reals
+    ) -> Iterable[tuple[int, Region]]:
+        mode: Mode = self.plant._modes[number]
+        program, geometry = self.program(*mode.equations), self.geometry
+        moved = (
+            geometry.flow(region, program, context, self._time)
+            if mode.is_flow
+            else geometry.image(region, program, context)
+        )
+        yield number, self._where(moved, mode.stay, context)
+        for jump in mode.jumps:
+            part = self._where(moved, jump.guard, context)
+            if len(part):
+                yield (
+                    jump.target,
+                    geometry.image(part, self.program(*jump.reset), context)
+                    if jump.reset
+                    else part,
+                )
+
+    def _where(self, region: Region, condition: Condition, context: Reals) -> Region:
+        if not len(region):
+            return region
+        if isinstance(condition, Sign):
+            program = self.program(condition.term)
+            return self.geometry.where(region, program, context, _AT_MOST_ZERO, condition.strict)
+        if not condition.every:
+            return self._bounded(
+                self.geometry.union(
+                    [self._where(region, part, context) for part in condition.parts]
+                )
+            )
+        for part in condition.parts:
+            region = self._where(region, part, context)
+        return region
+
+    def _in_range(self, region: Region) -> Region:
+        boxes, roomy = self.geometry.boxes(region), self._roomy_domain
+        outside = (boxes[..., 0] < roomy[:, 0]) | (boxes[..., 1] > roomy[:, 1])
+        if not self._warned and outside[:, : len(self.plant._states)].any():
+            self._warned = True
+            name, ends = list(self.plant._states.items())[outside.any(axis=0).argmax()]
+            low, high = map(spelled, ends)
+            warn(
+                f"a prediction was cut to the range of {quoted(name)}, {low} to {high}; "
+                "the bounds assume that states stay in their ranges"
+            )
+        return self.geometry.within(region, self.plant._domain)
+
+    def after_gap(self, states: PlantSet) -> PlantSet:
+        """After any number of steps: any state of any mode that jumps lead to. Parameters stay."""
+        if not states:
+            return states
+        modes = list(states._regions)
+        for mode in modes:
+            modes += {jump.target for jump in self.plant._modes[mode].jumps} - set(modes)
+        box = self.plant._domain.copy()
+        box[len(self.plant._states) :] = np.array(list((states.parameters or {}).values())).reshape(
+            -1, 2
+        )
+        return self._set(dict.fromkeys(modes, self.geometry.box(box)), states.widened)
+
+    def held_by(self, sets: Sequence[PlantSet], needed: int) -> PlantSet:
+        """The states that at least `needed` of the sets hold. With all needed, the intersection."""
+        geometry, widenings, regions = self.geometry, self.geometry.widenings, {}
+        for mode in range(len(self.plant._modes)):
+            # held[k] is what at least k of the sets so far hold.
+            held: dict[int, Region] = {}
+            for done, states in enumerate(sets, 1):
+                region, fewest = states._regions.get(mode), needed - len(sets) + done
+                for k in range(min(done, needed), max(fewest, 1) - 1, -1):
+                    if region is not None and (k == 1 or k - 1 in held):
+                        new = region if k == 1 else geometry.intersection(held[k - 1], region)
+                        held[k] = self._bounded(
+                            geometry.union([held[k], new]) if k in held else new
+                        )
+            if needed in held:
+                regions[mode] = held[needed]
+        return self._set(regions, geometry.widenings > widenings or any(s.widened for s in sets))
+
+
+def start_of(plant: Plant, start: str) -> tuple[list[int], Reals]:
+    """The modes and the box that a run may begin in."""
+    if start == "any":
+        return list(range(len(plant._modes))), plant._domain
+    if start != "initial":
+        raise InputError(f"start must be 'any' or 'initial', not {described(start)}")
+    if plant._initial is None:
+        raise InputError("the plant has no [initial] table, so the start must be 'any'")
+    return plant._initial[0], as_box(list(plant._initial[1].values()))
+
+
+def _geometry(plant: Plant, effort: float) -> Geometry:
+    if plant.affine:
+        from .polytopes import Polytopes
+
+        return Polytopes(plant._domain, len(plant._disturbances), effort)
+    from .boxes import Boxes
+
+    return Boxes(plant._domain, effort)
