@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench study clean
 
 demo: .venv/base.stamp
 	$(BIN)/statefuse demo
@@ -18,6 +18,9 @@ lint: .venv/lint.stamp
 bench: .venv/base.stamp
 	@$(MAKE) --no-print-directory .venv/bench.stamp || echo "Going on without the missing peers."
 	$(BIN)/python -m bench $(ONLY)
+
+study: .venv/base.stamp
+	$(BIN)/python -m bench.study
 
 clean:
 	rm -rf .venv .hypothesis .mypy_cache .pytest_cache .ruff_cache dist

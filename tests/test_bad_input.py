@@ -148,7 +148,8 @@ def test_archives_that_lie(cli, write, tmp_path):
     path = tmp_path / "bad.npz"
     for change, cause in [
         ({"target": good["target"] + 200}, "target holds"),
-        ({"source": np.array([object()])}, "whole numbers"),
+        ({"symbol": np.array([object()])}, "whole numbers"),
+        ({"leaving": np.array([2**62] * 4)}, "must count"),
         ({"machine": np.frombuffer(b'{"version": 9}', np.uint8)}, "newer statefuse"),
     ]:
         np.savez(path, **good | change)

@@ -10,7 +10,7 @@ import statefuse as sf
 from support import ROOT
 
 # A module may import from its own layer and from later ones.
-LAYERS = ["cli", "formats", "decomposition", "estimation", "hybrid", "finite"]
+LAYERS = ["cli", "formats", "decomposition", "tables", "estimation", "hybrid", "finite"]
 
 
 def test_imports_point_down():

@@ -123,6 +123,12 @@ def test_the_nodes_must_read_the_inputs_and_tell_the_cells_apart(adc, second, co
     assert (verdict.consistent, verdict.exact) == (consistent, exact)
 
 
+def test_too_many_cells_are_not_called_optimal():
+    with pytest.warns(sf.StatefuseWarning, match="too many cells"):
+        sensors = sf.design(turning(outputs={"adc": {"expression": "x", "step": 1e-6}}), 2)
+    assert (sensors.exact, sensors.optimal) == (True, False)
+
+
 def test_the_commands(cli, tmp_path):
     out = tmp_path / "nodes.json"
     assert cli("design", EXAMPLES / "converter.toml", "-o", out).status == 0

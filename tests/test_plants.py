@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import pickle
 import random
 from fractions import Fraction
 
@@ -81,7 +82,7 @@ def random_plant(chance, affine, flows):
     }
 
 
-def random_case(seed, affine, flows, steps=14):
+def random_case(seed, affine, flows, steps=14, cells=30):
     chance = random.Random(seed)
     units, plant = random_plant(chance, affine, flows)
     start = {
@@ -96,7 +97,10 @@ def random_case(seed, affine, flows, steps=14):
     truth = list(plant_reference.simulate(plant, "m0", start, inputs, chance, affine))
     # Every true value of y lies exactly on the edge of a cell.
     y = [fraction(value(plant["outputs"]["y"]["expression"], names)) for _, names in truth]
-    plant["outputs"]["y"]["thresholds"] = sorted({*y, *(Fraction(k, 2) for k in range(-30, 31))})
+    plant["outputs"]["y"]["thresholds"] = sorted(
+        {*y, *(Fraction(k, 2) for k in range(-cells, cells + 1))}
+    )
+    plant["outputs"]["z"]["step"] *= 30 // cells
     noise = Fraction(plant["outputs"]["z"]["noise"])
     log = [
         given | {"y": seen, "z": fraction(names["x0"]) + noise * chance.choice([-1, 1])}
@@ -294,6 +298,27 @@ def test_a_counter_decides_its_guards():
         assert found == [(("tick", "tock")[t // 3 % 2], t % 3, t % 3) for t in range(7)]
 
 
+def test_a_bouncing_ball_stays_one_piece():
+    jump = {"from": "m", "to": "m", "guard": "h <= 0 and v < 0", "reset": {"h": 0, "v": "-0.8*v"}}
+    options = {"jumps": [jump], "initial": {"h": (5, 6), "v": (0, 0.5)}, "sample_time": 0.05}
+    run = sf.Estimator(simple({"h": "v", "v": "-1"}, **options), "initial").run([None] * 30)
+    assert [len(step.prediction._regions[0]) for step in run] == [1] * 30
+
+
+def test_a_pickled_estimator_goes_on_as_before():
+    plant = sf.load(EXAMPLES / "thermostat.toml")
+    estimator, log = sf.Estimator(plant), [seen for _, seen, _ in sf.simulate(plant, 12, seed=1)]
+    estimator.run(log[:4])
+    restored = pickle.loads(pickle.dumps(estimator))
+    assert restored.run(log[4:])[-1].estimate.bounds == estimator.run(log[4:])[-1].estimate.bounds
+
+
+def test_fast_poles_do_not_overflow():
+    outputs = {"o": {"expression": "x + y", "step": 1}}
+    plant = simple({"x": "-100*x + y + 300", "y": "-101*y"}, outputs=outputs, sample_time=1)
+    assert (3, 0) in sf.Estimator(plant).run([None] * 12)[-1].estimate
+
+
 def test_a_reset_may_bring_a_state_back_into_range():
     jump = {"from": "m", "to": "m", "guard": "x < 0", "reset": {"x": "-x"}}
     plant = simple({"x": "x - 3"}, states={"x": (0, 5)}, jumps=[jump], initial={"x": 1})
@@ -301,10 +326,10 @@ def test_a_reset_may_bring_a_state_back_into_range():
 
 
 def test_the_cut_by_a_range_is_reported_once(recwarn):
-    estimator = sf.Estimator(simple({"x": "2*x"}))
+    estimator = sf.Estimator(simple({"x": "x + 0.75"}, states={"x": (1e9, 1e9 + 1)}))
     estimator.run([None] * 3)
     assert [str(warning.message)[:50] for warning in recwarn] == [
-        "a prediction was cut to the range of 'x', -10 to 1"
+        "a prediction was cut to the range of 'x', 10000000"
     ]
 
 

@@ -39,12 +39,16 @@ if TYPE_CHECKING:
     from .estimation.simulation import simulate
     from .estimation.step import Step
     from .finite.machine import Machine
+    from .finite.product import compose
     from .finite.stateset import StateSet
+    from .finite.table import Table, TableSize
     from .formats.models import load, save
     from .formats.sensors_file import load_sensors
+    from .hybrid.abstraction import abstract
     from .hybrid.plant import Plant
     from .hybrid.sets import PlantSet
     from .sensors import Node, Sensors
+    from .tables.compile import compile
 
 __all__ = [
     "ChainTest",
@@ -66,12 +70,17 @@ __all__ = [
     "StatefuseError",
     "StatefuseWarning",
     "Step",
+    "Table",
+    "TableSize",
     "UndecidedError",
     "Verdict",
+    "abstract",
     "chain_code",
     "chains",
     "check",
     "choose",
+    "compile",
+    "compose",
     "design",
     "io_kind",
     "is_chain",
@@ -104,6 +113,10 @@ _MODULES = {
     "formats.sensors_file": ("load_sensors",),
     "hybrid.plant": ("Plant",),
     "hybrid.sets": ("PlantSet",),
+    "finite.product": ("compose",),
+    "finite.table": ("Table", "TableSize"),
+    "hybrid.abstraction": ("abstract",),
+    "tables.compile": ("compile",),
     "sensors": ("Node", "Sensors"),
 }
 

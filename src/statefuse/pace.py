@@ -1,10 +1,16 @@
-"""Cutting long work into slices of even duration, when its speed can vary a millionfold."""
+"""Sharing out long work: among cores, and into slices of even duration whatever its speed."""
 
+import os
 import time
 from collections.abc import Iterator
 
 _SLICE_SECONDS = 0.02
 _MOST_GROWTH = 32
+
+
+def cores() -> int:
+    """How many threads this process can run at once."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pace:

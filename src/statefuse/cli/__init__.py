@@ -16,7 +16,7 @@ import typer
 from .. import __version__
 from ..errors import NotExactError, StatefuseError, StatefuseWarning, UndecidedError
 from ..files import reason
-from . import check, convert, demo, design, estimate, info, simulate
+from . import abstract, check, compile, compose, convert, demo, design, estimate, info, simulate
 from .console import BAD_INPUT, NO, UNDECIDED, say
 
 app = typer.Typer(
@@ -34,6 +34,9 @@ for command in (
     estimate.estimate,
     design.design,
     check.check,
+    abstract.abstract,
+    compile.compile,
+    compose.compose,
 ):
     app.command()(command)
 

@@ -129,6 +129,7 @@ def design(
         print(f"{text}\nThe sensors are written, but not proved exact.\n{doubt}")
     else:
         traces = "every possible trace" if feasible else "every trace"
+        traces += " with all inputs," if getattr(machine, "inputs", ()) else ""
         origin = "any state" if start == Start.any else "the initial states"
         lost = f", with any {counted(tolerate, 'node')} lost" if tolerate else ""
         print(f"{text}\nExact on {traces} from {origin}{lost}.")

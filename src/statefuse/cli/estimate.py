@@ -10,7 +10,6 @@ from .options import (
     Encoding,
     Model,
     Start,
-    StartFrom,
     Unobservable,
     check_inputs,
     check_start,
@@ -33,7 +32,12 @@ def estimate(
         str | None,
         typer.Option(metavar="FILE", help="Track with these nodes, and fuse their sets."),
     ] = None,
-    start: StartFrom = Start.any,
+    start: Annotated[
+        Start | None,
+        typer.Option(
+            help="Where runs begin. By default 'any', which suits a log that begins mid-run."
+        ),
+    ] = None,
     window: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Use only the last N observations.")
     ] = None,
@@ -73,8 +77,6 @@ def estimate(
       tail -f log.txt | statefuse estimate model.gen - --recover
     """
     check_inputs(model, trace, sensors)
-    if sensors is None and (without or wrong):
-        raise InputError("--without and --wrong are about nodes, so they need --sensors")
     loaded = load_model(model, unobservable, encoding)
 
     from ..estimation.estimators import DecentralizedEstimator, Estimator
@@ -84,14 +86,22 @@ def estimate(
     from .following import Follower
     from .rows import rows_for
 
-    check_start(loaded, start, model)
+    given = (
+        getattr(loaded, "sensors", None)
+        if sensors is None
+        else load_sensors(sensors, encoding=encoding)
+    )
+    if given is None and (without or wrong):
+        raise InputError("--without and --wrong are about nodes, so they need --sensors")
+    if start:
+        check_start(loaded, start, model)
     # Rows that scroll past are their own sign of progress.
     with Progress("Estimating", wanted=trace != "-" and (last or not sys.stdout.isatty())) as bar:
         nodes: tuple[str, ...] = ()
-        if sensors is None:
+        if given is None:
             core = Estimator(loaded, start, window, effort=effort)._core
         else:
-            chosen = load_sensors(sensors, encoding=encoding).without(without or ())
+            chosen = given.without(without or ())
             core = DecentralizedEstimator(
                 loaded, chosen, start, window, wrong=wrong, effort=effort
             )._core

@@ -42,6 +42,7 @@ Seconds = Annotated[float, typer.Option(metavar="S", min=0, help="The budget of 
 Memory = Annotated[
     int, typer.Option(metavar="MB", min=1, help="The budget of memory for checking exactness.")
 ]
+Output = Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -58,6 +59,7 @@ def check_start(model: Any, start: str, path: str) -> None:
     from ..finite.stateset import start_states
     from ..formats.text import file_name
 
+    model = getattr(model, "machine", model)  # A table has its machine's starts.
     with blame(file_name(path)):
         if isinstance(model, Machine):
             start_states(model, start)
@@ -70,6 +72,13 @@ def check_start(model: Any, start: str, path: str) -> None:
 def check_inputs(*paths: str | None) -> None:
     if paths.count("-") > 1:
         raise InputError("only one of the inputs can be standard input")
+
+
+def check_machine_output(output: str, *inputs: str) -> None:
+    from ..formats.models import format_to_write
+
+    check_output(output, *inputs)
+    format_to_write(output)
 
 
 def check_output(output: str | None, *inputs: str | None) -> None:

@@ -21,9 +21,15 @@ _WIDEST_MODES = 28
 _NARROWEST_SET = 12
 
 
+def _cells_of(core: Core) -> Any:
+    """The grid, if the model is an abstraction."""
+    return getattr(getattr(core.vocabulary, "machine", None), "_cells", None)
+
+
 class Rows(ABC):
     def __init__(self, core: Core, nodes: Sequence[str], horizon: int | None) -> None:
         self._core, self._nodes, self._horizon = core, nodes, horizon
+        self._grid = _cells_of(core)
         self._timed: bool | None = None  # Decided by the first row, for formats with a header.
         # Holding the step keeps its id from being used again.
         self._texts: dict[tuple[int, int], tuple[str, Step[Any]]] = {}
@@ -52,6 +58,12 @@ class Rows(ABC):
         if self._horizon is not None:
             sets["horizon"] = self._core.ahead(step.prediction, self._horizon)
         return sets
+
+    def _plant(self) -> Any:
+        return self._grid.log if self._grid else self._core.vocabulary
+
+    def _columns_of_states(self) -> Sequence[str]:
+        return list(self._plant().states if self._grid else self._plant().ranges)
 
     def _own_titles(self) -> list[str]:
         return ["estimate", "prediction", *["horizon"] * (self._horizon is not None)]
@@ -84,6 +96,10 @@ class JsonRows(Rows):
 
     def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         row: dict[str, object] = {"symbol": symbol, **self._own_sets(step)}
+        if self._grid:
+            sets = self._own_sets(step).items()
+            row["modes"] = {name: states.modes for name, states in sets}
+            row["bounds"] = {name: states.bounds for name, states in sets}
         if self._nodes:
             row["nodes"] = {
                 name: {"estimate": node.estimate, "prediction": node.prediction}
@@ -166,7 +182,7 @@ class PlantCsvRows(CsvRows):
     """Each bound has a column, ready to plot."""
 
     def _titles(self, name: str) -> list[str]:
-        names = self._core.vocabulary.ranges
+        names = self._columns_of_states()
         return [
             f"{name} modes",
             *(f"{name} {own} {end}" for own in names for end in ("low", "high")),
@@ -174,23 +190,23 @@ class PlantCsvRows(CsvRows):
 
     def _cells(self, states: Any) -> list[str]:
         ends = [repr(end) for pair in _intervals(states) for end in pair]
-        return [json_text(states.modes), *(ends or ["", ""] * len(self._core.vocabulary.ranges))]
+        return [json_text(states.modes), *(ends or ["", ""] * len(self._columns_of_states()))]
 
 
 def _intervals(states: Any) -> list[tuple[float, float]]:
-    return [*states.bounds.values(), *states.parameters.values()] if states else []
+    return [*states.bounds.values(), *getattr(states, "parameters", {}).values()] if states else []
 
 
 class PlantTableRows(TableRows):
     """Each set has a line, and each state a column."""
 
     def _header(self, first_time: str | None) -> str:
-        plant, start = self._core.vocabulary, self._heading(first_time)
+        plant, start = self._plant(), self._heading(first_time)
         sets = [*self._own_titles(), *(f"  {name}" for name in self._nodes)]
         modes = min(length(", ".join(plant.modes)) + 2, _WIDEST_MODES)
         self._widths = [max(8 * len(plant._channels), 6), max(map(length, sets)), max(modes, 5)]
-        self._widths += [max(length(name), 16) for name in plant.ranges]
-        return start + self._columns(["symbol", "set", "modes", *plant.ranges])
+        self._widths += [max(length(name), 16) for name in self._columns_of_states()]
+        return start + self._columns(["symbol", "set", "modes", *self._columns_of_states()])
 
     def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         from ..hybrid.numbers import interval_text
@@ -216,6 +232,6 @@ class PlantTableRows(TableRows):
 
 def rows_for(format: str, core: Core, nodes: Sequence[str], horizon: int | None) -> Rows:
     kinds: dict[str, type[Rows]] = {"table": TableRows, "jsonl": JsonRows, "csv": CsvRows}
-    if not isinstance(core.current(), StateSet):
+    if _cells_of(core) or not isinstance(core.current(), StateSet):
         kinds |= {"table": PlantTableRows, "csv": PlantCsvRows}
     return kinds[format](core, nodes, horizon)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..errors import InputError, whole_number
+from ..errors import InputError, warn, whole_number
 from ..finite.machine import Machine
-from ..names import described
+from ..names import described, listed
 from ..sensors import Node, Sensors
 from .budget import Budget
 from .codes import MOST_NODES, chain_labels, check_counts, counting_bound
@@ -150,10 +150,14 @@ def _for_plant(plant: "Plant", nodes: int, tolerate: int, start: str, budget: Bu
     from .plant_check import check_plant
     from .plant_design import split_outputs
 
-    made, counts, whole = split_outputs(plant, nodes, tolerate)
+    made, counts, whole, unsplit = split_outputs(plant, nodes, tolerate)
+    if unsplit:
+        warn(
+            f"{listed(unsplit)}: too many cells to split or count, so read whole; narrow the ranges"
+        )
     verdict = check_plant(plant, Sensors(made), start, tolerate, budget)
     bound = counting_bound(whole, nodes, tolerate)
-    optimal = bool(verdict) and (max(counts), sum(counts)) <= bound
+    optimal = bool(verdict) and not unsplit and (max(counts), sum(counts)) <= bound
     doubt = "" if verdict else verdict.explanation
     return Design(
         made, Figures(tuple(counts), whole, tuple(counts), bound[0], optimal, doubt=doubt)

@@ -30,7 +30,7 @@ MOST_CELLS = 1 << 17
 
 _EXACT = (
     "Exact: the dynamics are injective and undisturbed, the outputs noiseless, and the sensors "
-    "consistent (Example 1)."
+    "consistent (Example 1). This holds for logs in which no input is missing."
 )
 _ENCLOSED = " The computed sets enclose these, and may differ from each other by the enclosure."
 

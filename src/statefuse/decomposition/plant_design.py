@@ -12,11 +12,13 @@ from .codes import code
 from .plant_check import PlantJudge
 
 
-def split_outputs(plant: Plant, nodes: int, tolerate: int) -> tuple[list[Node], list[int], int]:
-    """The nodes, how many labels each has, and how many one observer needs.
+def split_outputs(
+    plant: Plant, nodes: int, tolerate: int
+) -> tuple[list[Node], list[int], int, list[str]]:
+    """The nodes, how many labels each has, how many one observer needs, and the outputs not split.
 
-    Labels are combinations of output cells. An output whose cells have no end is not counted,
-    and goes whole to as many nodes as are needed.
+    Labels are combinations of output cells. An output with too many cells is not counted, and goes
+    whole to as many nodes as are needed.
     """
     judge = PlantJudge(plant)
     cells = {name: judge.cells(output) for name, output in plant._outputs.items()}
@@ -45,7 +47,7 @@ def split_outputs(plant: Plant, nodes: int, tolerate: int) -> tuple[list[Node], 
                     label: f"{prefix}{digit}" for label, digit in zip(labels, row, strict=True)
                 }
     made = [Node(f"n{k}", channels=channels) for k, channels in enumerate(reads, 1)]
-    return made, counts, math.prod(sizes.values())
+    return made, counts, math.prod(sizes.values()), [name for name in cells if name not in sizes]
 
 
 def _radices(sizes: dict[str, int], nodes: int) -> dict[str, list[int]]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..finite.machine import Machine
+from ..finite.table import Table
 from .paper import io_kind
 from .partition import Structure
 
@@ -12,7 +13,13 @@ if TYPE_CHECKING:
     from ..hybrid.plant import Plant
 
 
-def summary(model: "Machine | Plant") -> dict[str, object]:
+def summary(model: "Machine | Plant | Table") -> dict[str, object]:
+    if isinstance(model, Table):
+        sizes = [own.size for own in model._lookups]
+        table = {"start": model.start, "window": model.window, "nodes": tuple(model.nodes)}
+        return (
+            _of_machine(model.machine) | table | {"table_bytes": sum(size.bytes for size in sizes)}
+        )
     if isinstance(model, Machine):
         return _of_machine(model)
     return {

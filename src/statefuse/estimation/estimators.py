@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, overload
 from ..errors import InputError, whole_number
 from ..finite.machine import Machine
 from ..finite.stateset import StateSet
+from ..finite.table import Table
 from ..names import counted
 from ..sensors import Sensors, as_sensors
 from .core import Core, Setup
@@ -25,6 +26,11 @@ def _core_for(model: object, setup: Setup) -> Core:
     setup = setup._replace(
         window=window, cache_bytes=whole_number(setup.cache_bytes, "cache_bytes", 0)
     )
+    if isinstance(model, Table):
+        from .machines import MachineCore
+
+        return MachineCore(model.machine, _as_compiled(model, setup), model)
+    setup = setup._replace(start=setup.start or "any")
     if isinstance(model, Machine):
         from .machines import MachineCore
 
@@ -33,6 +39,14 @@ def _core_for(model: object, setup: Setup) -> Core:
     from .plants import PlantCore
 
     return PlantCore(as_plant(model), setup)
+
+
+def _as_compiled(table: Table, setup: Setup) -> Setup:
+    if setup.window not in (None, table.window):
+        raise InputError("a table has the window that it was compiled with")
+    if setup.sensors and not set(setup.sensors).issubset(table.sensors or ()):
+        raise InputError("a table has the sensors that it was compiled with")
+    return setup._replace(start=setup.start or table.start, sensors=setup.sensors or table.sensors)
 
 
 class Estimator(Generic[S]):
@@ -48,9 +62,10 @@ class Estimator(Generic[S]):
 
     Parameters
     ----------
-    model : Machine or Plant
+    model : Machine, Plant or Table
     start : {"any", "initial"}
-        "any" is sound for a log that begins in the middle of a run.
+        "any" is sound for a log that begins in the middle of a run, and is the default. A table's
+        default is the start that it was compiled for.
     window : int, optional
         Use only this many of the latest observations.
     cache_bytes : int
@@ -71,8 +86,8 @@ class Estimator(Generic[S]):
     @overload
     def __init__(
         self: "Estimator[StateSet]",
-        model: Machine,
-        start: str = ...,
+        model: Machine | Table,
+        start: str | None = ...,
         window: int | None = ...,
         *,
         cache_bytes: int = ...,
@@ -82,7 +97,7 @@ class Estimator(Generic[S]):
     def __init__(
         self: "Estimator[PlantSet]",
         model: "Plant",
-        start: str = ...,
+        start: str | None = ...,
         window: int | None = ...,
         *,
         cache_bytes: int = ...,
@@ -91,8 +106,8 @@ class Estimator(Generic[S]):
     @overload
     def __init__(
         self: "Estimator[Any]",
-        model: "Machine | Plant",
-        start: str = ...,
+        model: "Machine | Plant | Table",
+        start: str | None = ...,
         window: int | None = ...,
         *,
         cache_bytes: int = ...,
@@ -100,14 +115,14 @@ class Estimator(Generic[S]):
     ) -> None: ...
     def __init__(
         self,
-        model: "Machine | Plant",
-        start: str = "any",
+        model: "Machine | Plant | Table",
+        start: str | None = None,
         window: int | None = None,
         *,
         cache_bytes: int = _CACHE_BYTES,
         effort: float = 1,
     ) -> None:
-        self._core = _core_for(model, Setup(start, window, cache_bytes, effort))
+        self._core = _core_for(model, Setup(start or "", window, cache_bytes, effort))
 
     def reset(self, start: str | None = None) -> None:
         """Forget all observations, and begin again from `start`; by default, as at first."""
@@ -184,9 +199,9 @@ class DecentralizedEstimator(Estimator[S]):
     @overload
     def __init__(
         self: "DecentralizedEstimator[StateSet]",
-        model: Machine,
+        model: Machine | Table,
         sensors: Sensors,
-        start: str = ...,
+        start: str | None = ...,
         window: int | None = ...,
         *,
         without: Iterable[str] = ...,
@@ -199,7 +214,7 @@ class DecentralizedEstimator(Estimator[S]):
         self: "DecentralizedEstimator[PlantSet]",
         model: "Plant",
         sensors: Sensors,
-        start: str = ...,
+        start: str | None = ...,
         window: int | None = ...,
         *,
         without: Iterable[str] = ...,
@@ -210,9 +225,9 @@ class DecentralizedEstimator(Estimator[S]):
     @overload
     def __init__(
         self: "DecentralizedEstimator[Any]",
-        model: "Machine | Plant",
+        model: "Machine | Plant | Table",
         sensors: Sensors,
-        start: str = ...,
+        start: str | None = ...,
         window: int | None = ...,
         *,
         without: Iterable[str] = ...,
@@ -222,9 +237,9 @@ class DecentralizedEstimator(Estimator[S]):
     ) -> None: ...
     def __init__(
         self,
-        model: "Machine | Plant",
+        model: "Machine | Plant | Table",
         sensors: Sensors,
-        start: str = "any",
+        start: str | None = None,
         window: int | None = None,
         *,
         without: Iterable[str] = (),
@@ -237,7 +252,7 @@ class DecentralizedEstimator(Estimator[S]):
             nodes = counted(len(self._sensors), "node")
             raise InputError(f"with {nodes}, at most {len(self._sensors) - 1} can be wrong")
         self._core = _core_for(
-            model, Setup(start, window, cache_bytes, effort, self._sensors, wrong)
+            model, Setup(start or "", window, cache_bytes, effort, self._sensors, wrong)
         )
 
     @property

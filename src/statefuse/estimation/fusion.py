@@ -1,8 +1,7 @@
 """Nodes and their fusion (12 to 14)."""
 
-import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from ..finite.observations import Observations
 from ..finite.stateset import StateSet, held_by
 from ..finite.transitions import Codes
 from ..finite.views import UNNOTICED, View
+from ..pace import cores
 from .memo import Memo
 from .step import Step
-from .trackers import State, tracker_for
+from .trackers import State, Tracker
 
 # Starting threads costs a fraction of a millisecond.
 _THREADS_PAY_SECONDS = 0.003
@@ -24,12 +24,14 @@ _CALL_SECONDS = 0.0002  # Even a short call takes a while, in Python, where thre
 class NodeTracker:
     """An ordinary tracker on the node's own machine, given the node's view of each observation."""
 
-    def __init__(self, view: View, whole: Observations, window: int | None, budget: int) -> None:
+    def __init__(
+        self, view: View, whole: Observations, make: Callable[[Engine], Tracker], budget: int
+    ) -> None:
         self.name = view.name
         self._view, self._whole = view, whole
         engine = Engine(view.machine, budget // 2)
         self._own = engine.observations
-        self._inner = tracker_for(engine, window)
+        self._inner = make(engine)
         self._memo = Memo(self._inner, budget // 2)
         self._labels = np.where(view.label_of == UNNOTICED, self._own.idle, view.label_of)
         self._fixed = [GAP, self._own_code(UNKNOWN)]
@@ -74,8 +76,7 @@ class Fused:
         self._nodes = nodes
         self._names = whole.machine._states
         self._needed = len(nodes) - wrong
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._threads = min(len(nodes), cores or 1)
+        self._threads = min(len(nodes), cores())
         self._seconds_a_code = 0.0
 
     def _fuse(self, sets: Sequence[bytes]) -> bytes:

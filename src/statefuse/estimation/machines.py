@@ -1,12 +1,14 @@
 """Estimation for finite machines."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
 from ..finite.engine import Engine
 from ..finite.machine import UNKNOWN, Machine
 from ..finite.stateset import StateSet
+from ..finite.table import Table
 from ..finite.transitions import Codes
 from ..finite.views import views
 from ..names import listed, quoted
@@ -21,17 +23,25 @@ from .trackers import Tracker, tracker_for
 class MachineCore:
     """Items are codes."""
 
-    def __init__(self, machine: Machine, setup: Setup) -> None:
-        self._machine, self._start = machine, setup.start
+    def __init__(self, machine: Machine, setup: Setup, table: Table | None = None) -> None:
+        self._machine, self._start, self._compiled = machine, setup.start, table is not None
         share = setup.cache_bytes // (1 + len(setup.sensors or ()))
         self._engine = Engine(machine, share // 2)
         self.vocabulary = self._engine.observations
+
+        def make(node: str | None, engine: Engine) -> Tracker:
+            if table is None:
+                return tracker_for(engine, setup.window)
+            from .lookups import table_tracker
+
+            return table_tracker(engine, table, node)
+
         tracker: Tracker
         if setup.sensors is None:
-            tracker = tracker_for(self._engine, setup.window)
+            tracker = make(None, self._engine)
         else:
             fitted = views(machine, setup.sensors)
-            nodes = [NodeTracker(view, self.vocabulary, setup.window, share) for view in fitted]
+            nodes = [NodeTracker(v, self.vocabulary, partial(make, v.name), share) for v in fitted]
             tracker = Fused(nodes, self.vocabulary, setup.wrong)
         self._memo = Memo(tracker, share // 2)
         self.reset(None)
@@ -61,6 +71,8 @@ class MachineCore:
         return run
 
     def skip_possible(self, items: Codes) -> int:
+        if self._compiled:  # The short cut would step on-line, at a cost that a table is to avoid.
+            return 0
         done, state = until_violation(self._memo, self._engine, self._position.state, items)
         self._position = self._memo.position(state)
         return done

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError, under, warn
 from ..names import as_names, counted, described, nearest, quoted, unknown
+from .cells import Cells
 from .channels import ChannelValues, checked_channels, split_at_slash
 from .numbering import Collector, Numbering
 from .transitions import Codes, Integers, Transitions
@@ -150,6 +151,12 @@ class Machine:
                 self._given_channels = checked_channels(channels, known, self.observable)
         # What the file held beyond a machine, such as clocks. Saving warns of it.
         self._skipped: tuple[str, ...] = ()
+        self._cells: Cells | None = None
+
+    def _attach(self, cells: Cells) -> None:
+        """Say that this machine abstracts a plant."""
+        cells.place(self.states)
+        self._cells = self._states.cells = cells
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -202,13 +209,15 @@ class Machine:
 
     def hide(self, symbols: Names) -> "Machine":
         """A machine in which these symbols are unobservable too."""
-        return self._relabelled(
+        machine = self._relabelled(
             self._symbols,
             self._edges.symbol,
             unobservable=[*self.unobservable, *as_names(symbols, "symbol")],
             channels=self._given_channels,
             controllable=self.controllable,
         )
+        machine._cells = self._cells
+        return machine
 
     def _relabelled(
         self,
@@ -274,7 +283,8 @@ class Machine:
 
 def as_machine(value: object) -> Machine:
     if not isinstance(value, Machine):
-        raise InputError(f"expected a finite machine, not {described(value)}")
+        advice = "; abstract makes one of a plant" if hasattr(value, "modes") else ""
+        raise InputError(f"expected a finite machine, not {described(value)}{advice}")
     return value
 
 

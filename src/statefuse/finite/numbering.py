@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError, under
 from ..names import as_name, as_names, normal, quoted, unknown
+from .cells import Cells
 
 
 class Numbering:
@@ -15,6 +16,7 @@ class Numbering:
     def __init__(self, names: Iterable[str], what: str) -> None:
         self.names = tuple(names)
         self.what = what
+        self.cells: Cells | None = None  # For the states of an abstraction.
 
     @classmethod
     def checked(cls, values: object, what: str) -> "Numbering":

@@ -108,7 +108,8 @@ class Observations:
                 carriers[channel].setdefault(value, set()).add(self.machine._codes[symbol])
         return carriers
 
-    def _reading_code(self, values: Mapping[object, object]) -> int:
+    def _labels(self, values: Mapping[object, object]) -> dict[str, str] | None:
+        """The value of each known channel, or `None` for a gap."""
         known = {}
         for key, value in values.items():
             channel = normal(str(key))
@@ -121,14 +122,23 @@ class Observations:
             if value is not None and normal(value) in self.carriers[channel]:
                 known[channel] = normal(value)
             elif value == "...":
-                return GAP
+                return None
             elif value not in (None, "", "?"):
                 raise unknown(f"{channel} value", str(value), self.carriers[channel])
+        return known
+
+    def _reading_code(self, values: Mapping[object, object]) -> int:
+        cells = self.machine._cells
+        known = cells.labels(values) if cells else self._labels(values)
+        if known is None:
+            return GAP
         reading = tuple(sorted(known.items()))
         if not reading:
             return UNKNOWN
         if reading not in self._readings:
-            symbols = set.intersection(*(self.carriers[name][value] for name, value in reading))
+            symbols = set.intersection(
+                *(self.carriers[name].get(value, set()) for name, value in reading)
+            )
             spelled = "/".join(known.get(channel, "?") for channel in self.carriers)
             if not symbols and spelled in self.machine._symbols.index:
                 self.machine._code(spelled)  # Refuses it if it is unobservable.

@@ -96,6 +96,16 @@ class StateSet(Set[str]):
     def _members(self) -> Indices:
         return unpack(self._data, len(self._states))
 
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """For an abstraction of a plant, the modes of the set's cells. Otherwise none."""
+        return self._states.cells.modes(self._members()) if self._states.cells else ()
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]] | None:
+        """For an abstraction, the least and most of each state over the set's cells, if any."""
+        return self._states.cells.bounds(self._members()) if self._states.cells and self else None
+
     def __iter__(self) -> Iterator[str]:
         return map(self._states.names.__getitem__, self._members().data)
 

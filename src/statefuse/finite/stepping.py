@@ -58,7 +58,7 @@ def _close(
 
 
 @inline
-def _edges_on(graph: Graph, state: int, symbol: int) -> tuple[int, int]:
+def edges_on(graph: Graph, state: int, symbol: int) -> tuple[int, int]:
     """The range of the state's transitions on the symbol."""
     low, high = unsigned(graph.first[state]), unsigned(graph.first[state + unsigned(1)])
     if high - low <= LANES and low + unsigned(LANES) <= unsigned(len(graph.symbol)):
@@ -105,7 +105,7 @@ def _scan_members(graph: Graph, work: Work, symbol: int, side: int, count: int) 
     # without a branch. Fetching all before listing any lets the memory accesses overlap.
     i, size = unsigned(0), unsigned(count if len(graph.target) else 0)
     while i < size:
-        begin, end = _edges_on(graph, unsigned(members[i]), symbol)
+        begin, end = edges_on(graph, unsigned(members[i]), symbol)
         for k in (unsigned(0), unsigned(1)):
             absent = unsigned(begin + k >= end) * nobody
             state = max(unsigned(graph.target[min(begin + k, last)]), absent)
@@ -224,7 +224,7 @@ def keep_enabled(graph: Graph, groups: Groups, work: Work, length: int, code: in
         state = unsigned(members[i])
         begin, end = unsigned(graph.first[state]), unsigned(graph.first[state + unsigned(1)])
         if single:
-            begin, end = _edges_on(graph, state, code)
+            begin, end = edges_on(graph, state, code)
         for edge in range(begin, end):
             if work.allowed[graph.symbol[edge]]:
                 members[kept] = state

@@ -27,8 +27,13 @@ class View:
         self._whole = machine
         self._channels = node.channels
         if node.channels is not None:
+            if machine._cells:
+                values = {
+                    name: dict.fromkeys(own.values()) for name, own in machine._channels.items()
+                }
+                self._channels = machine._cells.merged(node.channels, values)
             with under("channels"):
-                seen = _channel_labels(machine, node.channels)
+                seen = _channel_labels(machine, self._channels or {})
         else:
             with under("labels"):
                 seen = _symbol_labels(machine, node.labels or {})

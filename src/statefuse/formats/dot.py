@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from .. import limits
 from ..errors import InputError, warn
@@ -26,7 +27,7 @@ _TAG = re.compile(r"<[^<>]*>")
 _FIELDS = re.compile(r"(?:[^|\\]++|\\.)*+\|(.*)", re.DOTALL)
 # What a drawing cannot show travels in this attribute of the graph, as JSON.
 _EXTRAS = "statefuse"
-_EXTRA_KEYS = ("version", "symbols", "unobservable", "controllable", "channels")
+_EXTRA_KEYS = ("version", "symbols", "unobservable", "controllable", "channels", "abstraction")
 
 
 def read(text: str, file: str) -> Machine:
@@ -35,7 +36,7 @@ def read(text: str, file: str) -> Machine:
     edges = [edge for edge in graph.edges if edge.tail not in markers and not _is_layout(edge)]
     chances = _is_mdp([_label(edge.attributes) for edge in edges])
     with Draft() as draft:
-        _read_extras(graph, draft, text)
+        extras = _read_extras(graph, draft, text)
         outputs = {}
         for name, node in graph.nodes.items():
             if name not in markers:
@@ -60,10 +61,11 @@ def read(text: str, file: str) -> Machine:
                     for symbol in _symbols(edge, label, outputs[target], chances, draft):
                         draft.add(_plain(source), symbol, _plain(target))
             limits.check(len(draft), most, "transitions for a file of this size")
-        return draft.machine()
+        return native.with_cells(draft.machine(), extras.get("abstraction"))
 
 
-def _read_extras(graph: Digraph, draft: Draft, text: str) -> None:
+def _read_extras(graph: Digraph, draft: Draft, text: str) -> dict[str, Any]:
+    extras: dict[str, Any] = {}
     if _EXTRAS in graph.attributes:
         draft.line = 1 + text.count("\n", 0, max(text.find(_EXTRAS), 0))
         extras = parse_json(_plain(graph.attributes[_EXTRAS]), draft.line)
@@ -74,6 +76,7 @@ def _read_extras(graph: Digraph, draft: Draft, text: str) -> None:
         draft.unobservable.update(as_names(extras.get("unobservable"), "symbol"))
         draft.controllable.update(as_names(extras.get("controllable"), "symbol"))
         draft.channels = extras.get("channels")
+    return extras
 
 
 def _start_markers(graph: Digraph) -> set[str]:

@@ -1,14 +1,16 @@
 """What the cells of a trace mean for a model."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ..errors import InputError
 from ..finite.machine import GAP, UNKNOWN
 from ..finite.observations import Observations
-from ..names import normal
+from ..names import normal, quoted
 from .jsontext import parse
 from .table import header_key, split
 
@@ -17,6 +19,27 @@ BLANK = -3  # The code of a line that holds no observation.
 _SYMBOL_KEYS = ("symbol", "symbols")
 _OTHER_SYMBOL_KEYS = ("event", "events", "action", "label", "observation")
 _TIME_KEYS = ("time", "timestamp", "datetime", "times", "timems", "seconds", "ts", "t", "date")
+
+
+_NOT_MEASURED = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def typed(text: str, is_label: Callable[[str], bool], commas_separate: bool) -> str | None:
+    """A label or a measured number, from the way that people and spreadsheets write it."""
+    if is_label(text):
+        return text
+    plain = text.strip().replace("…", "...").replace("\u2212", "-")
+    if is_label(plain):
+        return plain
+    if commas_separate and _THOUSANDS.fullmatch(plain):
+        raise InputError(
+            f"the comma in {quoted(plain)} may mark thousands or decimals; use a point"
+        )
+    if _DECIMAL_COMMA.fullmatch(plain):
+        return plain.replace(",", ".")
+    return None if plain.lower() in _NOT_MEASURED else plain
 
 
 class Meanings(ABC):
@@ -95,7 +118,11 @@ class MachineMeanings(Meanings):
         if plain in ("...", "…"):
             return GAP
         parts = [part.strip() for part in plain.split("/", len(self.channels) - 1)]
-        if "?" in parts and len(parts) == len(self.channels):
+        if (
+            ("?" in parts or self.observations.machine._cells)
+            and len(parts) == len(self.channels)
+            and plain[0] != "["
+        ):
             return self.observations.code(dict(zip(self.channels, parts, strict=True)))
         if plain.startswith("["):
             names = None
@@ -120,6 +147,13 @@ class MachineMeanings(Meanings):
         return self.cell(text)
 
     def cells(self, values: dict[str, str], commas_separate: bool) -> int:
+        if cells := self.observations.machine._cells:
+            return self.value(
+                {
+                    c: typed(v, partial(cells.has_label, c), commas_separate)
+                    for c, v in values.items()
+                }
+            )
         carriers = self.observations.carriers
         return self.value(
             {

@@ -11,6 +11,7 @@ from typing import Any, Protocol, cast
 from ..errors import InputError, blame, warn
 from ..files import FilePath, check_path, replacing, write_lines
 from ..finite.machine import Machine, as_machine
+from ..finite.table import Table
 from ..names import as_names, listed, unknown
 from .text import file_name, opened, read_text
 
@@ -45,6 +46,15 @@ def _format_of(path: FilePath, stated: str | None) -> str | None:
     return stated or _SUFFIXES.get(PurePath(path).suffix.lower()[1:])
 
 
+def _is_archive(path: FilePath) -> bool:
+    """Whether a file is one of our archives under another ending, as a table may be."""
+    if not os.path.isfile(path):
+        return False
+    with opened(path) as stream:
+        start = stream.read(64)
+    return start.startswith(b"PK\x03\x04") and start[30:].startswith(b"machine.npy")
+
+
 def load(
     path: FilePath,
     *,
@@ -52,7 +62,7 @@ def load(
     format: str | None = None,
     encoding: str | None = None,
 ) -> Any:
-    """Read a model, which is a `Machine` or, from TOML, a `Plant`.
+    """Read a model, which is a `Machine`, a `Plant` or a compiled `Table`.
 
     Parameters
     ----------
@@ -67,7 +77,7 @@ def load(
     """
     format, file = _format_of(path, format), file_name(path)
     with blame(file):
-        if format == "npz":
+        if format == "npz" or _is_archive(path):
             from . import npz
 
             with opened(path) as stream:
@@ -78,21 +88,20 @@ def load(
             machine = _module(format or next(guesses, "csv")).read(text, file)
         hidden = as_names(unobservable, "symbol")
         if hidden and not isinstance(machine, Machine):
-            raise InputError(
-                "a plant has no symbols to hide; leave a channel out of the log instead"
-            )
+            raise InputError("only a machine has symbols to hide, not a plant or a table")
         return machine.hide(hidden) if hidden else machine
 
 
-def save(machine: Machine, path: FilePath, *, format: str | None = None) -> None:
+def save(machine: Machine | Table, path: FilePath, *, format: str | None = None) -> None:
     """Write a machine, whole or not at all, in the format of the file's ending.
 
-    Each thing that the format cannot hold gives a `StatefuseWarning`.
+    Each thing that the format cannot hold gives a `StatefuseWarning`. A table is written as C if
+    the ending is ``.c``, and otherwise as an archive that `load` reads.
     """
-    format, machine = _format_of(path, format), as_machine(machine)
-    if format is None or format not in FORMATS:
-        endings = ", ".join(f".{name}" for name in FORMATS)
-        raise InputError(f"the name must end in one of {endings}", os.fspath(path))
+    if isinstance(machine, Table):
+        _save_table(machine, path)
+        return
+    format, machine = format_to_write(path, format), as_machine(machine)
     with blame(os.fspath(path)):
         if format == "npz":
             from . import npz
@@ -104,6 +113,25 @@ def save(machine: Machine, path: FilePath, *, format: str | None = None) -> None
     warn_of_losses(machine, format, os.fspath(path))
 
 
+def format_to_write(path: FilePath, stated: str | None = None) -> str:
+    format = _format_of(path, stated)
+    if format is None or format not in FORMATS:
+        endings = ", ".join(f".{name}" for name in FORMATS)
+        raise InputError(f"the name must end in one of {endings}", os.fspath(path))
+    return format
+
+
+def _save_table(table: Table, path: FilePath) -> None:
+    from . import c, table_file
+
+    check_path(path)
+    if PurePath(path).suffix.lower() == ".c":
+        write_lines(path, c.write(table, c.prefix_for(PurePath(path).stem)))
+    else:
+        with replacing(path) as stream:
+            table_file.write(table, stream)
+
+
 def lines(machine: Machine, format: str) -> Iterator[str]:
     return _module(format).write(machine)
 
@@ -111,5 +139,7 @@ def lines(machine: Machine, format: str) -> Iterator[str]:
 def warn_of_losses(machine: Machine, format: str, file: str | None) -> None:
     for loss in _module(format).losses(machine):
         warn(f"the .{format} format {loss}", file)
+    if machine._cells and format not in ("json", "npz", "dot"):
+        warn(f"the .{format} format cannot hold an abstraction's grid, which gives bounds", file)
     if machine._skipped:
         warn(f"not carried over from the original file: {listed(machine._skipped)}", file)

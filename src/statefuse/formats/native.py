@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, under
 from ..files import json_text
 from ..finite.machine import Machine
 from .jsontext import Document, check_version, fields
@@ -19,6 +19,7 @@ KEYS = (
     "marked",
     "controllable",
     "channels",
+    "abstraction",
 )
 
 
@@ -29,7 +30,21 @@ def read(text: str, file: str) -> Machine:
             raise InputError("this is a sensors file, where a model was expected")
         data = fields(data, "a machine", (*KEYS, "transitions"), "transitions")
         data.pop("version", None)
-        return Machine(**data)
+        cells = data.pop("abstraction", None)
+        return with_cells(Machine(**data), cells)
+
+
+def with_cells(machine: Machine, description: Any) -> Machine:
+    """Give an abstraction its grid back."""
+    if description is not None:
+        from ..hybrid.grid import Grid
+
+        with under("abstraction"):
+            grid = Grid.described_by(description)
+            if list(grid.channels) != list(machine._channels):
+                raise InputError("the machine does not have the channels of its grid")
+        machine._attach(grid)
+    return machine
 
 
 def description(machine: Machine) -> dict[str, Any]:
@@ -43,6 +58,7 @@ def description(machine: Machine) -> dict[str, Any]:
         "unobservable": machine.unobservable,
         **{key: names for key, names in extras.items() if names},
         **({"channels": machine._channels} if has_own_channels(machine) else {}),
+        **({"abstraction": machine._cells.description()} if machine._cells else {}),
     }
 
 

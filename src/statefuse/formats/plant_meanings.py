@@ -1,17 +1,13 @@
 """What the cells of a trace mean for a plant."""
 
-import re
+from functools import partial
 from typing import Any, ClassVar
 
 from ..errors import InputError
 from ..hybrid.plant import Plant
 from ..hybrid.readings import Reading, has_label, reading_of
 from ..names import listed, quoted
-from .meanings import BLANK, Meanings
-
-_NOT_MEASURED = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+from .meanings import BLANK, Meanings, typed
 
 
 class PlantMeanings(Meanings):
@@ -55,16 +51,4 @@ class PlantMeanings(Meanings):
         return reading_of(self._plant, value)
 
     def _typed(self, name: str, text: str, commas_separate: bool) -> str | None:
-        """A value as people and spreadsheets write it."""
-        if has_label(self._plant._channels[name], text):
-            return text
-        plain = text.strip().replace("…", "...").replace("\u2212", "-")
-        if has_label(self._plant._channels[name], plain):
-            return plain
-        if commas_separate and _THOUSANDS.fullmatch(plain):
-            raise InputError(
-                f"the comma in {quoted(plain)} may mark thousands or decimals; use a point"
-            )
-        if _DECIMAL_COMMA.fullmatch(plain):
-            return plain.replace(",", ".")
-        return None if plain.lower() in _NOT_MEASURED else plain
+        return typed(text, partial(has_label, self._plant._channels[name]), commas_separate)

@@ -23,13 +23,13 @@ def load_sensors(path: FilePath, *, encoding: str | None = None) -> Sensors:
         nodes = []
         for number, entry in enumerate(entries):
             with under("nodes", number):
-                nodes.append(_node(entry))
+                nodes.append(node_from(entry))
         sensors = Sensors(nodes)
     sensors._place = document.place
     return sensors
 
 
-def _node(entry: Any) -> Node:
+def node_from(entry: Any) -> Node:
     entry = fields(entry, "a node", ("name", "labels", "channels", "cost"), "name")
     entry["cost"] = _number(entry.get("cost"))
     for how in entry["channels"].values() if isinstance(entry.get("channels"), dict) else ():

@@ -78,10 +78,16 @@ class CsvRows:
         observed = [cells[column] for column in self._columns]
         time = None if self._time is None else _time(cells[self._time], self._delimiter == ",")
         # Taking a row of units or a footer for an unknown step would shift every later set.
-        if time and not any(observed) and not re.search(r"\d", time):
+        item = self._code(*observed)
+        if (
+            time
+            and item == self._meanings.unknown
+            and "?" not in observed
+            and not re.search(r"\d", time)
+        ):
             cause = f"{quoted(time)} is not a time, and the row holds no observation"
             raise InputError(f"{cause}; remove it, or write ? for an unknown step")
-        return self._code(*observed), time
+        return item, time
 
     def finish(self) -> None:
         self._rows.finish()

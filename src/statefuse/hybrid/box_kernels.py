@@ -75,11 +75,18 @@ def images(program: Program, form: Expansion, boxes: Reals, out: Reals) -> None:
 
 @kernel
 def contract(
-    program: Program, form: Expansion, boxes: Reals, allowed: Reals, strict: bool, out: Reals
+    program: Program,
+    form: Expansion,
+    boxes: Reals,
+    allowed: Reals,
+    strict: bool,
+    out: Reals,
+    made: Codes,
 ) -> int:
     """Keep what may give a value in an allowed interval, which with `strict` is open above.
 
-    Give how many boxes that makes. Those past the end of `out` are counted but not written.
+    `made` says from which box and interval each came. Give how many boxes there are.
+    Those past the end of `out` are counted but not written.
     """
     count, states = 0, boxes.shape[1]
     for b in range(len(boxes)):
@@ -110,6 +117,7 @@ def contract(
             if alive:
                 if count < len(out):
                     copy(out[count], form.box)
+                    made[count, 0], made[count, 1] = b, a
                 count += 1
     return count
 

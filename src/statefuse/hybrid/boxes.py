@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..finite.transitions import Codes
 from .box_kernels import contract, images, new_expansion, overlaps, pave
 from .numbers import Interval, Reals
 from .programs import Program
@@ -37,8 +38,20 @@ class Boxes:
     def where(
         self, region: Reals, program: Program, context: Reals, allowed: Reals, strict: bool
     ) -> Reals:
-        form = new_expansion(program, region.shape[1], context)
-        return _counted(lambda out: contract(program, form, region, allowed, strict, out), region)
+        return self.traced(region, program, context, allowed, strict)[0]
+
+    def traced(
+        self, region: Reals, program: Program, context: Reals, allowed: Reals, strict: bool
+    ) -> tuple[Reals, Codes]:
+        """As `where`, with the box and the allowed interval that each part came from."""
+        form, made = new_expansion(program, region.shape[1], context), []
+
+        def fill(out: Reals) -> int:
+            made.append(np.empty((len(out), 2), np.int32))
+            return contract(program, form, region, allowed, strict, out, made[-1])
+
+        boxes = _counted(fill, region)
+        return boxes, made[-1][: len(boxes)]
 
     def image(self, region: Reals, program: Program, context: Reals) -> Reals:
         out = np.empty((len(region), len(program.results), 2))

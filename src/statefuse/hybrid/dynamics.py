@@ -26,16 +26,8 @@ class Dynamics:
     """Pure functions on the sets of one plant."""
 
     def __init__(self, plant: Plant, effort: float) -> None:
-        if (
-            isinstance(effort, bool)
-            or not isinstance(effort, int | float)
-            or not 0 < effort <= 1024
-        ):
-            raise InputError(
-                f"effort must be a number above 0 and up to 1024, not {described(effort)}"
-            )
         self.plant = plant
-        self.geometry = _geometry(plant, effort)
+        self.geometry = _geometry(plant, check_effort(effort))
         self._programs: dict[tuple[int, ...], Program] = {}
         self._disturbances = as_box(list(plant._disturbances.values()))
         self._unknown_inputs = {
@@ -46,7 +38,7 @@ class Dynamics:
         }
         self._time = enclosure(plant._sample_time) if plant._sample_time else (0.0, 0.0)
         # Rounding alone may cross a range, and is not worth a warning.
-        slack = 1e-9 * np.abs(plant._domain).max(axis=1, keepdims=True)
+        slack = 1e-9 * np.diff(plant._domain) + 1e-14 * np.abs(plant._domain)
         self._roomy_domain = plant._domain + slack * [-1, 1]
         self._warned = False
 
@@ -202,6 +194,12 @@ class Dynamics:
             if needed in held:
                 regions[mode] = held[needed]
         return self._set(regions, geometry.widenings > widenings or any(s.widened for s in sets))
+
+
+def check_effort(effort: float) -> float:
+    if isinstance(effort, bool) or not isinstance(effort, int | float) or not 0 < effort <= 1024:
+        raise InputError(f"effort must be a number above 0 and up to 1024, not {described(effort)}")
+    return effort
 
 
 def start_of(plant: Plant, start: str) -> tuple[list[int], Reals]:

@@ -70,8 +70,9 @@ def simplify(rows: Reals, ranges: Reals, box: Reals, kept: NDArray[np.bool_]) ->
             kept[r] = reach[0] < ranges[r, 0] or reach[1] > ranges[r, 1]
             for k in range(len(box)):
                 size = max(size, abs(rows[r, k]))
-            if kept[r] and not 2.0**-40 < size < 2.0**40:
+            while kept[r] and size and not 2.0**-40 < size < 2.0**40:
                 factor, rest = 2.0**40 if size < 1 else 2.0**-40, ZERO
+                size *= factor
                 for k in range(len(box)):
                     entry = iv.mul(point(rows[r, k]), point(factor))
                     rows[r, k] = iv.middle(entry)

@@ -41,11 +41,11 @@ class Polytopes:
         self._disturbances = disturbances
         self.most_pieces = max(1, round(PIECES * effort))
         self._most_rows = max(1, round(ROWS * effort))
-        self._maps: dict[tuple[int, bytes, Interval | None], _Map] = {}
+        self._maps: dict[tuple[bytes, bytes, bytes, Interval | None], _Map] = {}
         self.widenings = 0
 
     def _map(self, program: Program, context: Reals, time: Interval | None = None) -> _Map:
-        key = id(program), context.tobytes(), time
+        key = program.code.tobytes(), program.results.tobytes(), context.tobytes(), time
         if key not in self._maps:
             if len(self._maps) > _REMEMBERED_MAPS:
                 self._maps.clear()
@@ -138,7 +138,11 @@ class Polytopes:
 
     def _image(self, piece: Polytope, map: _Map) -> Pieces:
         sides = np.concatenate([piece.rows, self._axes])
-        normals = np.concatenate([sides @ map.inverse, map.new_normals])
+        with np.errstate(over="ignore", invalid="ignore"):
+            normals = np.concatenate([sides @ map.inverse, map.new_normals])
+        normals[~np.isfinite(normals).all(axis=1)] = (
+            0  # Any normal is sound, and this one is dropped.
+        )
         known = len(sides) if map.invertible else 0
         directions, ranges = self._pulled_back(piece, normals, map.form, sides[:known])
         solved = bounds(piece, directions[known:])
@@ -259,9 +263,14 @@ _ITSELF = np.ones((1, 1))
 
 def _lies_in(piece: Polytope, other: Polytope) -> bool:
     """For a piece whose box lies in the other's."""
-    found = bounds(piece, other.rows)
+    # A row that both have needs no proof, and rounding would spoil one.
+    own = {row.tobytes() for row in np.hstack([piece.rows, piece.ranges])}
+    left = np.array(
+        [row.tobytes() not in own for row in np.hstack([other.rows, other.ranges])], bool
+    )
+    found, ranges = bounds(piece, other.rows[left]), other.ranges[left]
     return found is None or bool(
-        ((other.ranges[:, 0] <= found[:, 0]) & (found[:, 1] <= other.ranges[:, 1])).all()
+        ((ranges[:, 0] <= found[:, 0]) & (found[:, 1] <= ranges[:, 1])).all()
     )
 
 

@@ -1,0 +1,29 @@
+"""What a machine that abstracts a plant knows of that plant."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, Protocol
+
+from .transitions import Indices
+
+
+class Cells(Protocol):
+    log: Any  # A plant with the same states, modes and channels, and no dynamics.
+
+    def description(self) -> dict[str, Any]: ...
+
+    def modes(self, states: Indices) -> tuple[str, ...]: ...
+
+    def bounds(self, states: Indices) -> dict[str, tuple[float, float]]: ...
+
+    def has_label(self, channel: str, text: str) -> bool: ...
+
+    def labels(self, values: Mapping[Any, Any]) -> dict[str, str] | None:
+        """The label of each known channel in a row of the plant's log; `None` for a gap."""
+
+    def merged(
+        self, channels: Mapping[str, Any], values: Mapping[str, Collection[str]]
+    ) -> dict[str, Any]:
+        """A plant's node's channels, as maps over the labels that the machine has."""
+
+    def place(self, names: Iterable[str]) -> None:
+        """Find the cell of each of the machine's states."""

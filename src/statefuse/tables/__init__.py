@@ -1,0 +1,1 @@
+"""Compiling estimators into look-up tables."""

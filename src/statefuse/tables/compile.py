@@ -1,0 +1,114 @@
+"""The full observer, or the table over the last symbols, for the monolith or for each node."""
+
+import numpy as np
+
+from ..errors import UndecidedError, whole_number
+from ..finite.graphs import FAR, distances
+from ..finite.machine import Machine, as_machine
+from ..finite.stateset import start_states, unpack
+from ..finite.table import Lookup, Table
+from ..finite.transitions import Flags
+from ..finite.views import views
+from ..names import quoted
+from ..sensors import Sensors
+from .observer import Observer
+
+MEMORY = 1 << 29
+
+
+def compile(
+    machine: Machine,
+    sensors: Sensors | None = None,
+    *,
+    window: int | None = None,
+    start: str = "any",
+    memory: int = MEMORY,
+) -> Table:
+    """Work out every step in advance, so that estimating is one look-up a step.
+
+    Parameters
+    ----------
+    machine : Machine
+    sensors : Sensors, optional
+        Make a table for each node, in place of one for the monolith.
+    window : int, optional
+        Make a table over the last so many symbols, the strongest l-complete approximation. By
+        default the table is the full observer, which forgets nothing.
+    start : {"any", "initial"}
+    memory : int
+        The budget for each table while it is built, in bytes.
+
+    Raises
+    ------
+    UndecidedError
+        If a table passes the budget. The message says what to try.
+
+    Examples
+    --------
+    >>> lamp = Machine([("off", "press", "on"), ("on", "press", "off"), ("on", "glow", "on")])
+    >>> compile(lamp).monolith
+    TableSize(entries=8, sets=4, bytes=14)
+    """
+    machine, memory = as_machine(machine), whole_number(memory, "memory", 1)
+    window = None if window is None else whole_number(window, "window", 1)
+    lookups = []
+    for view in views(machine, sensors) if sensors is not None else ():
+        lookup = _lookup(view.machine, window, start, memory)
+        if lookup is None:
+            raise _too_large(f"The table of node {quoted(view.name)}", view.machine, window, memory)
+        lookups.append(lookup)
+    whole = _lookup(machine, window, start, memory)
+    if whole is None and not lookups:
+        raise _too_large("The table", machine, window, memory)
+    return Table(machine, sensors, window, start, lookups or [whole], whole and whole.size)  # type: ignore[list-item]
+
+
+def _too_large(what: str, machine: Machine, window: int | None, memory: int) -> UndecidedError:
+    labels = max(len(machine._codes), 2)
+    set_bytes, longest = len(machine.states) // 8 + 8 + 4 * labels + 24, 1
+    while 3 * labels ** (longest + 1) * set_bytes <= memory:
+        longest += 1
+    fits = window is None or longest < window
+    advice = f"A window of {longest} is likely to fit. " if fits else ""
+    return UndecidedError(
+        f"{what} passes the budget of {memory / 2**20:.4g} MB. {advice}Nodes with fewer labels "
+        "have smaller windows; more memory may do; and `estimate` needs no table at all."
+    )
+
+
+def _closed(machine: Machine, start: str) -> Flags:
+    edges = machine._edges
+    flags = np.zeros(edges.states, np.uint8)
+    flags[unpack(start_states(machine, start), edges.states)] = 1
+    silent = edges.silent[edges.symbol] != 0
+    if start == "any" or not silent.any():
+        return flags
+    found = distances(
+        edges.sources()[silent], edges.target[silent], np.flatnonzero(flags), edges.states
+    )
+    return (found < FAR).astype(np.uint8)
+
+
+def _lookup(machine: Machine, window: int | None, start: str, memory: int) -> Lookup | None:
+    edges, labels = machine._edges, len(machine._codes)
+    starts = list(dict.fromkeys([start] if window is None else ["any", start]))
+    observer = Observer(machine, [_closed(machine, own) for own in starts], memory)
+    if window is None:
+        if not observer.explore(1 << 62):
+            return None
+        entries, sets = observer.moves.copy(), observer.sets
+    else:
+        places = window + 1 if labels < 2 else (labels ** min(window + 1, 64) - 1) // (labels - 1)
+        if 8 * len(starts) * places > memory:
+            return None
+        levels = [np.array(observer.roots, np.uint32)[:, np.newaxis]]
+        for _ in range(window if labels else 0):
+            if not observer.explore(observer.count):
+                return None
+            levels.append(observer.moves[levels[-1]].reshape(len(starts), -1))
+        entries, sets = np.concatenate(levels, axis=1), observer.sets
+    width = max(1, -(-edges.states // 8))
+    enabled, shown = np.zeros((labels, width), np.uint8), edges.silent[edges.symbol] == 0
+    source, column = edges.sources()[shown], (np.cumsum(edges.silent == 0) - 1)[edges.symbol[shown]]
+    np.bitwise_or.at(enabled, (column, source >> 3), (1 << (source & 7)).astype(np.uint8))
+    return Lookup(entries, np.ascontiguousarray(sets[:, :width]), enabled, observer.roots[-1])
