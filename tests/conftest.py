@@ -3,8 +3,10 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
+from servers import MOSQUITTO, Mosquitto, Processes
 
 from statefuse import cli as command_line
+from statefuse.live.embedded import embedded_broker
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -43,3 +45,17 @@ def write(tmp_path):
         return tmp_path / name
 
     return make
+
+
+@pytest.fixture
+def processes():
+    with Processes() as started:
+        yield started
+
+
+@pytest.fixture
+def url(processes, tmp_path):
+    """A broker: Mosquitto if it is installed, and otherwise the embedded one."""
+    if MOSQUITTO:
+        return Mosquitto(processes, tmp_path).url
+    return processes.enter_context(embedded_broker())

@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from .errors import (
+    BrokerError,
     InputError,
     LimitError,
     NotExactError,
@@ -42,20 +43,29 @@ if TYPE_CHECKING:
     from .finite.product import compose
     from .finite.stateset import StateSet
     from .finite.table import Table, TableSize
+    from .fleet import batch
     from .formats.models import load, save
     from .formats.sensors_file import load_sensors
     from .hybrid.abstraction import abstract
     from .hybrid.plant import Plant
     from .hybrid.sets import PlantSet
+    from .live.broker import Broker
+    from .live.fuser import Fuser
+    from .live.fusing import Fused
+    from .live.node import run_node
     from .sensors import Node, Sensors
     from .tables.compile import compile
 
 __all__ = [
+    "Broker",
+    "BrokerError",
     "ChainTest",
     "Choice",
     "DecentralizedEstimator",
     "Design",
     "Estimator",
+    "Fused",
+    "Fuser",
     "InputError",
     "LimitError",
     "Machine",
@@ -75,6 +85,7 @@ __all__ = [
     "UndecidedError",
     "Verdict",
     "abstract",
+    "batch",
     "chain_code",
     "chains",
     "check",
@@ -89,6 +100,7 @@ __all__ = [
     "load_sensors",
     "node_machines",
     "quotient",
+    "run_node",
     "save",
     "simulate",
 ]
@@ -117,6 +129,11 @@ _MODULES = {
     "finite.table": ("Table", "TableSize"),
     "hybrid.abstraction": ("abstract",),
     "tables.compile": ("compile",),
+    "fleet": ("batch",),
+    "live.broker": ("Broker",),
+    "live.fuser": ("Fuser",),
+    "live.fusing": ("Fused",),
+    "live.node": ("run_node",),
     "sensors": ("Node", "Sensors"),
 }
 

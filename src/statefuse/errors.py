@@ -3,8 +3,11 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 KeyPath = tuple[str | int, ...]
+
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class StatefuseError(Exception):
@@ -49,6 +52,10 @@ class UndecidedError(StatefuseError):
     """The budget ran out before there was any result to give."""
 
 
+class BrokerError(StatefuseError):
+    """An MQTT broker or a Dask scheduler cannot be reached, or refuses us."""
+
+
 class StatefuseWarning(UserWarning):
     """The work goes on, but something was assumed or could not be kept."""
 
@@ -60,7 +67,20 @@ def placed(text: str, file: str | None, line: int | None) -> str:
 
 
 def warn(text: str, file: str | None = None, line: int | None = None) -> None:
-    warnings.warn(placed(text, file, line), StatefuseWarning, stacklevel=3)
+    if (collected := _collected.get()) is not None:
+        collected.append(f"warning: {placed(text, file, line)}")
+    else:
+        warnings.warn(placed(text, file, line), StatefuseWarning, stacklevel=3)
+
+
+@contextmanager
+def collecting_warnings(into: list[str]) -> Iterator[None]:
+    """Unlike `warnings.catch_warnings`, this is safe where other threads run too."""
+    token = _collected.set(into)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager

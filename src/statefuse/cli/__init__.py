@@ -16,7 +16,21 @@ import typer
 from .. import __version__
 from ..errors import NotExactError, StatefuseError, StatefuseWarning, UndecidedError
 from ..files import reason
-from . import abstract, check, compile, compose, convert, demo, design, estimate, info, simulate
+from . import (
+    abstract,
+    batch,
+    check,
+    compile,
+    compose,
+    convert,
+    demo,
+    design,
+    estimate,
+    fuse,
+    info,
+    node,
+    simulate,
+)
 from .console import BAD_INPUT, NO, UNDECIDED, say
 
 app = typer.Typer(
@@ -37,6 +51,9 @@ for command in (
     abstract.abstract,
     compile.compile,
     compose.compose,
+    node.node,
+    fuse.fuse,
+    batch.batch,
 ):
     app.command()(command)
 
@@ -103,8 +120,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    if hasattr(signal, "SIGPIPE"):
-        # Like other filters, end quietly when the reader has gone, with no status that means "no".
+    # Like other filters, end quietly when the reader has gone, with no status that means "no".
+    # Commands with sockets must outlive a peer, and hear of a closed pipe as an error instead.
+    has_sockets = {"node", "fuse", "batch", "demo"}.intersection(sys.argv[1:2])
+    if hasattr(signal, "SIGPIPE") and not has_sockets:
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     status = run()
     gc.freeze()

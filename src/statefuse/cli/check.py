@@ -1,6 +1,5 @@
 import dataclasses
 import json
-from typing import Annotated
 
 import typer
 
@@ -12,6 +11,7 @@ from .options import (
     Memory,
     Model,
     Seconds,
+    SensorsFile,
     Start,
     StartFrom,
     Tolerate,
@@ -24,7 +24,7 @@ from .options import (
 
 def check(
     model: Model,
-    sensors: Annotated[str, typer.Argument(metavar="SENSORS", help="A sensors file.")],
+    sensors: SensorsFile,
     start: StartFrom = Start.any,
     feasible: Feasible = False,
     tolerate: Tolerate = 0,

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, blame
+from ..output.layout import aligned
 from .console import Progress
-from .layout import aligned
 from .options import (
     AsJson,
     Encoding,

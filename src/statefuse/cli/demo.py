@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError, StatefuseWarning
+from ..output.layout import aligned, set_text
 from .console import Progress
-from .layout import aligned, set_text
 
 if TYPE_CHECKING:
     from .. import Machine, Sensors
@@ -27,13 +27,17 @@ Try next:
   statefuse demo --files examples
   statefuse estimate examples/pump.json examples/pump.csv --sensors examples/pump.sensors.json
   statefuse design examples/pump.json --nodes 2 -o nodes.json
-  statefuse simulate examples/tanks.toml | statefuse estimate examples/tanks.toml -"""
+  statefuse simulate examples/tanks.toml | statefuse estimate examples/tanks.toml -
+  statefuse demo --live"""
 
 
 def demo(
     files: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Copy the example files here instead.")
     ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Run nodes as processes, over MQTT on this machine.")
+    ] = False,
 ) -> None:
     """Run the main job on a bundled example.
 
@@ -41,7 +45,13 @@ def demo(
     Examples:
       statefuse demo
       statefuse demo --files examples
+      statefuse demo --live
     """
+    if live:
+        from .demo_live import live_demo
+
+        live_demo()
+        return
     if files is not None:
         _copy_examples(files)
         return

@@ -9,8 +9,8 @@ import typer
 
 from ..errors import InputError
 from ..names import counted
+from ..output.layout import aligned
 from .console import UNDECIDED, Progress
-from .layout import aligned
 from .options import (
     AsJson,
     Encoding,

@@ -1,26 +1,28 @@
 import sys
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from ..errors import InputError
-from .console import NO, Progress
+from .console import NO, Progress, say
 from .options import (
+    Effort,
     Encoding,
+    Format,
+    Horizon,
+    Last,
     Model,
-    Start,
+    NodesFile,
+    OptionalStart,
+    Recover,
     Unobservable,
+    Window,
+    Without,
+    Wrong,
     check_inputs,
     check_start,
     load_model,
+    row_format,
 )
-
-
-class RowFormat(StrEnum):
-    table = "table"
-    jsonl = "jsonl"
-    csv = "csv"
 
 
 def estimate(
@@ -28,38 +30,16 @@ def estimate(
     trace: Annotated[
         str, typer.Argument(metavar="TRACE", help="Text, CSV or JSON Lines; - for standard input.")
     ],
-    sensors: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Track with these nodes, and fuse their sets."),
-    ] = None,
-    start: Annotated[
-        Start | None,
-        typer.Option(
-            help="Where runs begin. By default 'any', which suits a log that begins mid-run."
-        ),
-    ] = None,
-    window: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Use only the last N observations.")
-    ] = None,
-    horizon: Annotated[
-        int | None, typer.Option(metavar="H", min=0, help="Also give the set H steps further on.")
-    ] = None,
-    recover: Annotated[
-        bool, typer.Option("--recover", help="After an impossible step, go on from any state.")
-    ] = False,
-    last: Annotated[bool, typer.Option("--last", help="Print only the last row.")] = False,
-    without: Annotated[
-        list[str] | None, typer.Option(metavar="NODE", help="Leave this node out. Repeatable.")
-    ] = None,
-    wrong: Annotated[
-        int, typer.Option(metavar="F", min=0, help="Stay sound if up to F nodes are wrong.")
-    ] = 0,
-    effort: Annotated[
-        float, typer.Option(metavar="E", help="For a plant: above 1 is slower and tighter.")
-    ] = 1,
-    format: Annotated[
-        RowFormat | None, typer.Option(help="By default table on a terminal, otherwise jsonl.")
-    ] = None,
+    sensors: NodesFile = None,
+    start: OptionalStart = None,
+    window: Window = None,
+    horizon: Horizon = None,
+    recover: Recover = False,
+    last: Last = False,
+    without: Without = None,
+    wrong: Wrong = 0,
+    effort: Effort = 1,
+    format: Format = None,
     unobservable: Unobservable = None,
     encoding: Encoding = None,
 ) -> None:
@@ -79,37 +59,22 @@ def estimate(
     check_inputs(model, trace, sensors)
     loaded = load_model(model, unobservable, encoding)
 
-    from ..estimation.estimators import DecentralizedEstimator, Estimator
     from ..formats.sensors_file import load_sensors
     from ..formats.text import file_name
     from ..formats.traces import read_trace
-    from .following import Follower
-    from .rows import rows_for
+    from ..output.following import Follower, Options
 
-    given = (
-        getattr(loaded, "sensors", None)
-        if sensors is None
-        else load_sensors(sensors, encoding=encoding)
-    )
-    if given is None and (without or wrong):
-        raise InputError("--without and --wrong are about nodes, so they need --sensors")
+    nodes = None if sensors is None else load_sensors(sensors, encoding=encoding)
     if start:
         check_start(loaded, start, model)
+    options = Options(
+        start, window, horizon, recover, last, without or (), wrong, effort, row_format(format)
+    )
     # Rows that scroll past are their own sign of progress.
     with Progress("Estimating", wanted=trace != "-" and (last or not sys.stdout.isatty())) as bar:
-        nodes: tuple[str, ...] = ()
-        if given is None:
-            core = Estimator(loaded, start, window, effort=effort)._core
-        else:
-            chosen = given.without(without or ())
-            core = DecentralizedEstimator(
-                loaded, chosen, start, window, wrong=wrong, effort=effort
-            )._core
-            nodes = chosen.names
-        rows = rows_for(
-            format or ("table" if sys.stdout.isatty() else "jsonl"), core, nodes, horizon
+        follower = Follower(loaded, nodes, options, sys.stdout, say)
+        follower.follow(
+            read_trace(trace, follower.vocabulary, encoding, bar.update), file_name(trace)
         )
-        follower = Follower(core, rows, file_name(trace), recover)
-        follower.follow(read_trace(trace, core.vocabulary, encoding, bar.update), last)
     if follower.violations:
         raise typer.Exit(NO)

@@ -18,7 +18,7 @@ def info(
     """
     from ..decomposition.summary import summary
     from ..names import listed
-    from .layout import aligned
+    from ..output.layout import aligned
 
     facts = summary(load_model(model, unobservable, encoding))
     if as_json:

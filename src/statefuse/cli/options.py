@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import os
+import sys
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -13,6 +14,12 @@ from .console import Progress
 class Start(StrEnum):
     any = "any"
     initial = "initial"
+
+
+class RowFormat(StrEnum):
+    table = "table"
+    jsonl = "jsonl"
+    csv = "csv"
 
 
 Model = Annotated[
@@ -32,6 +39,36 @@ Encoding = Annotated[
 StartFrom = Annotated[
     Start, typer.Option(help="Where runs begin. 'any' suits a log that begins mid-run.")
 ]
+OptionalStart = Annotated[
+    Start | None,
+    typer.Option(help="Where runs begin. By default 'any', which suits a log that begins mid-run."),
+]
+SensorsFile = Annotated[str, typer.Argument(metavar="SENSORS", help="A sensors file.")]
+NodesFile = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Track with these nodes, and fuse their sets.")
+]
+Window = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Use only the last N observations.")
+]
+Horizon = Annotated[
+    int | None, typer.Option(metavar="H", min=0, help="Also give the set H steps further on.")
+]
+Recover = Annotated[
+    bool, typer.Option("--recover", help="After an impossible step, go on from any state.")
+]
+Last = Annotated[bool, typer.Option("--last", help="Give only the last row.")]
+Without = Annotated[
+    list[str] | None, typer.Option(metavar="NODE", help="Leave this node out. Repeatable.")
+]
+Wrong = Annotated[
+    int, typer.Option(metavar="F", min=0, help="Stay sound if up to F nodes are wrong.")
+]
+Effort = Annotated[
+    float, typer.Option(metavar="E", help="For a plant: above 1 is slower and tighter.")
+]
+Format = Annotated[
+    RowFormat | None, typer.Option(help="By default table on a terminal, otherwise jsonl.")
+]
 Feasible = Annotated[
     bool, typer.Option("--feasible", help="Ask for exactness on possible traces only.")
 ]
@@ -44,6 +81,10 @@ Memory = Annotated[
 ]
 Output = Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def row_format(chosen: RowFormat | None) -> str:
+    return chosen or ("table" if sys.stdout.isatty() else "jsonl")
 
 
 def load_model(path: str, unobservable: list[str] | None, encoding: str | None) -> Any:

@@ -50,6 +50,10 @@ class MachineCore:
         state = self._memo.tracker.start(self._start if start is None else start)
         self._before = self._position = self._memo.position(state)
 
+    def restore(self, states: StateSet) -> None:
+        """For the monolith without a window, go on from a set."""
+        self._position = self._memo.position(states._data)
+
     def update(self, observation: object) -> Step[StateSet]:
         try:
             step, self._position = self._position.by_observation[observation]

@@ -37,7 +37,10 @@ class PlantCore:
         self.reset(None)
 
     def reset(self, start: str | None) -> None:
-        states = self._dynamics.start(self._setup.start if start is None else start)
+        self.restore(self._dynamics.start(self._setup.start if start is None else start))
+
+    def restore(self, states: PlantSet) -> None:
+        """Let every observer go on from a set."""
         self._tracks = [_Track(states)] * len(self._sights)
         self._before = self._current = states
 

@@ -98,8 +98,12 @@ class MachineMeanings(Meanings):
 
     unknown = UNKNOWN
 
-    def __init__(self, observations: Observations, file: str) -> None:
-        super().__init__(observations.machine._channels, file, has_symbols=True)
+    def __init__(
+        self, observations: Observations, file: str, channels: Iterable[str] | None = None
+    ) -> None:
+        super().__init__(
+            observations.machine._channels if channels is None else channels, file, has_symbols=True
+        )
         self.observations = observations
         self._symbols = observations.machine._symbols
 
@@ -123,7 +127,7 @@ class MachineMeanings(Meanings):
             and len(parts) == len(self.channels)
             and plain[0] != "["
         ):
-            return self.observations.code(dict(zip(self.channels, parts, strict=True)))
+            return self.value(dict(zip(self.channels, parts, strict=True)))
         if plain.startswith("["):
             names = None
             with suppress(InputError):

@@ -1,5 +1,6 @@
 """What the cells of a trace mean for a plant."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -7,6 +8,7 @@ from ..errors import InputError
 from ..hybrid.plant import Plant
 from ..hybrid.readings import Reading, has_label, reading_of
 from ..names import listed, quoted
+from ..sensors import is_step
 from .meanings import BLANK, Meanings, typed
 
 
@@ -15,9 +17,18 @@ class PlantMeanings(Meanings):
 
     unknown: ClassVar[Reading] = {}  # type: ignore[misc]
 
-    def __init__(self, plant: Plant, file: str) -> None:
-        super().__init__(plant._channels, file, has_symbols=False)
+    def __init__(self, plant: Plant, file: str, channels: Mapping[str, Any] | None = None) -> None:
+        """With a node's channels, a merged label stands for any one of those that it merges."""
+        super().__init__(plant._channels if channels is None else channels, file, has_symbols=False)
         self._plant = plant
+        maps = {
+            name: how
+            for name, how in (channels or {}).items()
+            if how is not True and not is_step(how)
+        }
+        self._merged = {
+            (name, merged): own for name, how in maps.items() for own, merged in how.items()
+        }
 
     def is_symbol(self, text: str) -> bool:
         return False
@@ -51,4 +62,5 @@ class PlantMeanings(Meanings):
         return reading_of(self._plant, value)
 
     def _typed(self, name: str, text: str, commas_separate: bool) -> str | None:
+        text = self._merged.get((name, text.strip()), text)
         return typed(text, partial(has_label, self._plant._channels[name]), commas_separate)

@@ -41,7 +41,7 @@ class Block(NamedTuple):
 
 def read_trace(
     path: FilePath,
-    model: "Observations | Plant",
+    model: "Observations | Plant | Meanings",
     encoding: str | None = None,
     progress: Callable[[int, int | None], None] = lambda done, total: None,
 ) -> Iterator[Block]:
@@ -71,7 +71,9 @@ def read_trace(
             begin = end
 
 
-def _meanings(model: "Observations | Plant", file: str) -> Meanings:
+def _meanings(model: "Observations | Plant | Meanings", file: str) -> Meanings:
+    if isinstance(model, Meanings):
+        return model
     if isinstance(model, Observations):
         return MachineMeanings(model, file)
     from .plant_meanings import PlantMeanings

@@ -1,10 +1,9 @@
 """The rows of `estimate`, as a table, JSON Lines or CSV."""
 
 import json
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from ..estimation.core import Core
 from ..estimation.memo import step_footprint
@@ -27,30 +26,49 @@ def _cells_of(core: Core) -> Any:
 
 
 class Rows(ABC):
-    def __init__(self, core: Core, nodes: Sequence[str], horizon: int | None) -> None:
+    def __init__(self, core: Core, nodes: Sequence[str], horizon: int | None, out: TextIO) -> None:
         self._core, self._nodes, self._horizon = core, nodes, horizon
-        self._grid = _cells_of(core)
+        self._grid, self._out = _cells_of(core), out
+        self._marks: dict[str, Any] = {}  # For a live row: what the fuser says of it.
         self._timed: bool | None = None  # Decided by the first row, for formats with a header.
         # Holding the step keeps its id from being used again.
-        self._texts: dict[tuple[int, int], tuple[str, Step[Any]]] = {}
+        self._texts: dict[tuple[int, int], tuple[str, object]] = {}
         self._used = 0
 
     def write(self, t: int, time: str | None, timed: bool, item: object, step: Step[Any]) -> None:
         if self._timed is None:
             self._timed = timed
-            sys.stdout.write(self._header(time))
+            self._out.write(self._header(time))
         coded = isinstance(item, int)
         body = self._kept_body(item, step) if coded else self._body(self._core.spelled(item), step)
-        sys.stdout.write(self._start(t, time) + body)
+        self._out.write(self._start(t, time) + body)
+
+    def write_fused(self, t: int, fused: Any) -> None:
+        """A live row. The fuser hands out the same answers again, so their text is kept too."""
+        known = self._texts.get((id(fused), 0))
+        if known is None:
+            self._marks = {"missing": fused.missing, "exact": fused.exact, "wrong": fused.wrong}
+            if self._timed is None:
+                self._timed = False
+                self._out.write(self._header(None))
+            known = self._keep((id(fused), 0), self._body(fused.symbol, fused.step), fused, 4_096)
+        self._out.write(self._start(t, None) + known[0])
+
+    def _keep(
+        self, key: tuple[int, int], text: str, holder: object, size: int
+    ) -> tuple[str, object]:
+        if self._used > _REMEMBERED_BYTES:
+            self._texts, self._used = {}, 0
+        self._used += len(text) + size
+        self._texts[key] = text, holder
+        return text, holder
 
     def _kept_body(self, code: Any, step: Step[StateSet]) -> str:
         """A machine's estimator hands out the same step objects again, so their text is kept."""
         known = self._texts.get((id(step), code))
         if known is None:
-            if self._used > _REMEMBERED_BYTES:
-                self._texts, self._used = {}, 0
-            known = self._texts[id(step), code] = self._body(self._core.spelled(code), step), step
-            self._used += len(known[0]) + step_footprint(step)
+            text = self._body(self._core.spelled(code), step)
+            known = self._keep((id(step), code), text, step, step_footprint(step))
         return known[0]
 
     def _own_sets(self, step: Step[Any]) -> dict[str, Any]:
@@ -105,7 +123,7 @@ class JsonRows(Rows):
                 name: {"estimate": node.estimate, "prediction": node.prediction}
                 for name, node in step.nodes.items()
             }
-        return json.dumps(row, default=_as_data)[1:] + "\n"
+        return json.dumps(row | self._marks, default=_as_data)[1:] + "\n"
 
 
 class CsvRows(Rows):
@@ -120,23 +138,36 @@ class CsvRows(Rows):
     def _header(self, first_time: str | None) -> str:
         nodes = [f"{name} {part}" for name in self._nodes for part in ("estimate", "prediction")]
         titles = [title for name in (*self._own_titles(), *nodes) for title in self._titles(name)]
-        return _csv(["t", *["time"] * bool(self._timed), "symbol", *titles]) + "\n"
+        return (
+            self._csv(["t", *["time"] * bool(self._timed), "symbol", *titles, *self._marks]) + "\n"
+        )
 
     def _start(self, t: int, time: str | None) -> str:
-        return f"{t},{_csv([time or ''])}," if self._timed else f"{t},"
+        return f"{t},{self._csv([time or ''])}," if self._timed else f"{t},"
 
     def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
-        nodes = [part for node in step.nodes.values() for part in (node.estimate, node.prediction)]
+        own = [step.nodes.get(name) for name in self._nodes]
+        nodes = [
+            node and getattr(node, part) for node in own for part in ("estimate", "prediction")
+        ]
         cells = [
             cell
             for states in (*self._own_sets(step).values(), *nodes)
-            for cell in self._cells(states)
+            for cell in ([""] * len(self._titles("")) if states is None else self._cells(states))
         ]
-        return _csv([symbol if isinstance(symbol, str) else json_text(symbol), *cells]) + "\n"
+        return (
+            self._csv(
+                [
+                    symbol if isinstance(symbol, str) else json_text(symbol),
+                    *cells,
+                    *map(json_text, self._marks.values()),
+                ]
+            )
+            + "\n"
+        )
 
-
-def _csv(cells: list[str]) -> str:
-    return row_text(map(shown, cells) if sys.stdout.isatty() else cells)
+    def _csv(self, cells: list[str]) -> str:
+        return row_text(map(shown, cells) if self._out.isatty() else cells)
 
 
 class TableRows(Rows):
@@ -155,6 +186,19 @@ class TableRows(Rows):
         self._width = max(min(room, longest), _NARROWEST_SET)
         return start + self._line("symbol", titles)
 
+    def _remarks(self) -> str:
+        """A line under a live row that is not as good as it could be."""
+        marks = self._marks
+        parts = [
+            f"{key} {', '.join(map(shown, marks[key]))}"
+            for key in ("missing", "wrong")
+            if marks.get(key)
+        ]
+        if not marks or (marks["exact"] and not parts):
+            return ""
+        parts.append("exact" if marks["exact"] else "not certified exact")
+        return f"{self._margin}  ({'; '.join(parts)})\n"
+
     def _heading(self, first_time: str | None) -> str:
         self._time_width = max(length(first_time or "") + 2, 6)
         self._margin = " " * len(self._start("t", "time"))
@@ -168,9 +212,12 @@ class TableRows(Rows):
         title = symbol if isinstance(symbol, str) else " or ".join(symbol)
         lines = [(title, list(self._own_sets(step).values()))]
         lines += [(f"  {name}", [own.estimate, own.prediction]) for name, own in step.nodes.items()]
-        return self._margin.join(
-            self._line(title, [set_text(states, self._width) for states in sets])
-            for title, sets in lines
+        return (
+            self._margin.join(
+                self._line(title, [set_text(states, self._width) for states in sets])
+                for title, sets in lines
+            )
+            + self._remarks()
         )
 
     def _line(self, title: str, cells: list[str]) -> str:
@@ -214,24 +261,29 @@ class PlantTableRows(TableRows):
         first, *others = self._own_sets(step).items()
         sets = [first, *((f"  {name}", own.estimate) for name, own in step.nodes.items()), *others]
         self._widths[0] = max(self._widths[0], length(str(symbol)))
-        return self._margin.join(
-            self._columns(
-                [
-                    str(symbol) * (not k),
-                    name,
-                    set_text(states.modes, self._widths[2], "mode"),
-                    *map(interval_text, _intervals(states)),
-                ]
+        return (
+            self._margin.join(
+                self._columns(
+                    [
+                        str(symbol) * (not k),
+                        name,
+                        set_text(states.modes, self._widths[2], "mode"),
+                        *map(interval_text, _intervals(states)),
+                    ]
+                )
+                for k, (name, states) in enumerate(sets)
             )
-            for k, (name, states) in enumerate(sets)
+            + self._remarks()
         )
 
     def _columns(self, cells: list[str]) -> str:
         return "  ".join(map(padded, map(shown, cells), self._widths)).rstrip() + "\n"
 
 
-def rows_for(format: str, core: Core, nodes: Sequence[str], horizon: int | None) -> Rows:
+def rows_for(
+    format: str, core: Core, nodes: Sequence[str], horizon: int | None, out: TextIO
+) -> Rows:
     kinds: dict[str, type[Rows]] = {"table": TableRows, "jsonl": JsonRows, "csv": CsvRows}
     if _cells_of(core) or not isinstance(core.current(), StateSet):
         kinds |= {"table": PlantTableRows, "csv": PlantCsvRows}
-    return kinds[format](core, nodes, horizon)
+    return kinds[format](core, nodes, horizon, out)

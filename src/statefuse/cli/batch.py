@@ -1,0 +1,98 @@
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from .console import BAD_INPUT, NO, Progress, say
+from .options import (
+    Effort,
+    Encoding,
+    Format,
+    Horizon,
+    Last,
+    Model,
+    NodesFile,
+    OptionalStart,
+    Recover,
+    Unobservable,
+    Window,
+    Without,
+    Wrong,
+    check_start,
+    load_model,
+)
+
+
+def batch(
+    model: Model,
+    traces: Annotated[list[str], typer.Argument(metavar="TRACE...", help="The trace files.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+    ],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Local processes; by default one a core.")
+    ] = None,
+    sensors: NodesFile = None,
+    start: OptionalStart = None,
+    window: Window = None,
+    horizon: Horizon = None,
+    recover: Recover = False,
+    last: Last = False,
+    without: Without = None,
+    wrong: Wrong = 0,
+    effort: Effort = 1,
+    format: Format = None,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Run `estimate` on many traces, and write a result for each and a summary.
+
+    A rerun skips what is finished and unchanged. The status is 2 if any trace is bad, and otherwise
+    1 if any is impossible.
+
+    \b
+    Examples:
+      statefuse batch model.dot logs/*.txt -o results
+      statefuse batch plant.toml logs/*.csv -o results --last --scheduler tcp://localhost:8786
+    """
+    from .. import batch as run_all
+    from .. import load_sensors
+
+    loaded = load_model(model, unobservable, encoding)
+    nodes = None if sensors is None else load_sensors(sensors, encoding=encoding)
+    if start:
+        check_start(loaded, start, model)
+    with Progress("Estimating") as bar:
+        entries = run_all(
+            loaded,
+            traces,
+            output,
+            sensors=nodes,
+            scheduler=scheduler,
+            workers=workers,
+            progress=bar.update,
+            start=start and str(start),
+            window=window,
+            horizon=horizon,
+            recover=recover,
+            last=last,
+            without=without or (),
+            wrong=wrong,
+            effort=effort,
+            format=str(format or "jsonl"),
+            encoding=encoding,
+        )
+    counts = Counter(entry["status"] for entry in entries)
+    for entry in entries:
+        if entry["status"] == "failed":
+            say(f"error: {entry['messages'][-1]}")
+    skipped = sum(entry["skipped"] for entry in entries)
+    print(
+        ", ".join(f"{counts[s]:,} {s}" for s in ("possible", "impossible", "failed"))
+        + f"; {skipped:,} skipped as finished"
+    )
+    if counts["failed"] or counts["impossible"]:
+        raise typer.Exit(BAD_INPUT if counts["failed"] else NO)

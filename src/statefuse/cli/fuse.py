@@ -1,0 +1,126 @@
+import itertools
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..names import listed
+from .console import NO, say
+from .live_options import CaFile, Certificate, Credentials, RunId, Url, Version, report
+from .options import (
+    Effort,
+    Encoding,
+    Feasible,
+    Format,
+    Horizon,
+    Model,
+    SensorsFile,
+    Start,
+    StartFrom,
+    Unobservable,
+    Wrong,
+    check_inputs,
+    check_start,
+    load_model,
+    row_format,
+)
+
+if TYPE_CHECKING:
+    from .. import Fused, Fuser
+
+
+def fuse(
+    model: Model,
+    sensors: SensorsFile,
+    url: Url,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="End after this many rows.")
+    ] = None,
+    run: RunId = "default",
+    start: StartFrom = Start.any,
+    deadline: Annotated[
+        float, typer.Option(metavar="S", help="Go on without a node that is this late.")
+    ] = 5,
+    wrong: Wrong = 0,
+    feasible: Feasible = False,
+    query: Annotated[
+        bool, typer.Option("--query", help="Ask silent nodes for their latest sets.")
+    ] = False,
+    every: Annotated[
+        float, typer.Option(metavar="S", min=0, max=1e6, help="With --query, how often.")
+    ] = 1,
+    horizon: Horizon = None,
+    format: Format = None,
+    effort: Effort = 1,
+    credentials: Credentials = None,
+    ca_file: CaFile = None,
+    certificate: Certificate = None,
+    version: Version = 3,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Intersect the sets that live nodes publish, and print rows as `estimate` does.
+
+    Each row also says which nodes are missing, and whether it is certified exact.
+
+    \b
+    Examples:
+      statefuse fuse model.dot nodes.json --broker mqtt://localhost
+      statefuse fuse plant.toml nodes.json --broker mqtts://hub --query --every 60
+    """
+    from .. import Broker, load_sensors
+
+    check_inputs(model, sensors)
+    broker = Broker(
+        url, credentials=credentials, ca_file=ca_file, certificate=certificate, version=version
+    )
+    loaded, nodes = (
+        load_model(model, unobservable, encoding),
+        load_sensors(sensors, encoding=encoding),
+    )
+    check_start(loaded, start, model)
+
+    from .. import Estimator, Fuser
+    from ..output.rows import rows_for
+
+    fuser = Fuser(
+        loaded,
+        nodes,
+        broker,
+        run=run,
+        start=str(start),
+        deadline=deadline,
+        wrong=wrong,
+        feasible=feasible,
+        effort=effort,
+    )
+    fuser._before_acknowledging = sys.stdout.flush
+    rows = rows_for(
+        row_format(format), Estimator(loaded, effort=effort)._core, nodes.names, horizon, sys.stdout
+    )
+    impossible = False
+    with fuser, closing(_asked(fuser, every) if query else iter(fuser)) as answers:  # type: ignore[type-var]
+        for t, fused in itertools.islice(answers, steps):
+            rows.write_fused(t, fused)
+            if impossible := not fused.step.estimate:
+                empty = [name for name, own in fused.step.nodes.items() if not own.estimate]
+                culprits = listed(empty) if empty else "the nodes together"
+                say(f"step {t}: impossible, as ruled out by {culprits}")
+                break
+    report(fuser.counts)
+    if impossible:
+        raise typer.Exit(NO)
+
+
+def _asked(fuser: "Fuser", every: float) -> Iterator[tuple[int, "Fused"]]:
+    latest = -1
+    while True:
+        if (answer := fuser.ask()) and answer[0] > latest:
+            latest = answer[0]
+            yield answer
+            sys.stdout.flush()
+        if fuser.ended:
+            return
+        fuser.wait(every)

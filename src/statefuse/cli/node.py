@@ -1,0 +1,93 @@
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from .live_options import CaFile, Certificate, Credentials, RunId, Url, Version, report
+from .options import (
+    Effort,
+    Encoding,
+    Model,
+    SensorsFile,
+    Start,
+    StartFrom,
+    Unobservable,
+    check_inputs,
+    check_output,
+    check_start,
+    load_model,
+)
+
+
+def node(
+    model: Model,
+    sensors: SensorsFile,
+    name: Annotated[str, typer.Option("--name", metavar="NODE", help="Which node this is.")],
+    url: Url,
+    input: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Its own labels or channels; by default standard input."),
+    ] = None,
+    topic: Annotated[
+        str | None,
+        typer.Option("--input-topic", metavar="TOPIC", help="Read JSON Lines with a t from MQTT."),
+    ] = None,
+    run: RunId = "default",
+    start: StartFrom = Start.any,
+    checkpoint: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Keep the state here, and resume from it.")
+    ] = None,
+    query: Annotated[
+        bool, typer.Option("--query", help="Stay silent until the fuser asks.")
+    ] = False,
+    effort: Effort = 1,
+    credentials: Credentials = None,
+    ca_file: CaFile = None,
+    certificate: Certificate = None,
+    version: Version = 3,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Run one live node, which publishes its sets for `fuse`.
+
+    The step number is the input's t column, and otherwise the row's count. The node ends when its
+    input has ended and the fuser has all its rows.
+
+    \b
+    Examples:
+      statefuse node model.dot nodes.json --name n1 --broker mqtt://localhost --input n1.txt
+      sensor | statefuse node plant.toml nodes.json --name n2 --broker mqtts://hub
+    """
+    from .. import Broker, load_sensors
+
+    if topic is not None and (input is not None or not topic or set("+#") & set(topic)):
+        raise InputError("--input-topic takes one topic without wildcards, in place of --input")
+    check_inputs(model, sensors, None if topic else input or "-")
+    check_output(checkpoint, model, sensors, input)
+    broker = Broker(
+        url, credentials=credentials, ca_file=ca_file, certificate=certificate, version=version
+    )
+    loaded, nodes = (
+        load_model(model, unobservable, encoding),
+        load_sensors(sensors, encoding=encoding),
+    )
+    check_start(loaded, start, model)
+
+    from .. import run_node
+
+    report(
+        run_node(
+            loaded,
+            nodes,
+            name,
+            broker,
+            input or "-",
+            topic=topic,
+            run=run,
+            start=str(start),
+            checkpoint=checkpoint,
+            query=query,
+            effort=effort,
+            encoding=encoding,
+        )
+    )

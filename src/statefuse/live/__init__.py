@@ -1,0 +1,1 @@
+"""Nodes and their fuser as separate processes, over MQTT."""

@@ -1,0 +1,118 @@
+"""The messages between nodes and the fuser. `docs/live.md` specifies them."""
+
+import json
+import os
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from ..errors import InputError
+from ..formats.fingerprint import fingerprint
+from ..names import described
+from ..sensors import Sensors
+
+VERSION = 1
+MOST_BYTES = 8 << 20
+MOST_STEP = 1 << 62
+
+
+class MalformedError(Exception):
+    """A message is not as the protocol says. It is counted and dropped."""
+
+
+class Row(NamedTuple):
+    """What a node says of one step. Sets are text, as `codec` writes them."""
+
+    seen: str  # Its own observation, as JSON.
+    estimate: str
+    prediction: str
+    whole: bool  # It has seen every step so far in full, and no budget has widened its sets.
+
+
+def need(condition: object) -> None:
+    if not condition:
+        raise MalformedError
+
+
+def step_number(value: object) -> int:
+    need(type(value) is int and 0 <= value <= MOST_STEP)
+    return value  # type: ignore[return-value]
+
+
+class Protocol:
+    """One process's end of one run."""
+
+    def __init__(self, model: Any, sensors: Sensors, start: str, run: str) -> None:
+        if not isinstance(run, str) or not re.fullmatch("[A-Za-z0-9_.-]{1,64}", run):
+            raise InputError(
+                f"a run's id is up to 64 letters, digits and _.-, not {described(run)}"
+            )
+        self.identity = {"v": VERSION, "run": run, "hash": fingerprint(model, sensors, start)}
+        self.control = f"statefuse/{run}/control"
+        self.topics = {
+            name: f"statefuse/{run}/rows/{quote(name, safe='')}" for name in sensors.names
+        }
+        self.instance = os.urandom(6).hex()
+        self.counts: Counter[str] = Counter()
+        self._sent = 0
+        self._latest: dict[str, tuple[str, int]] = {}
+
+    def pack(self, **fields: object) -> bytes:
+        self._sent += 1
+        message = self.identity | {"instance": self.instance, "seq": self._sent} | fields
+        return json.dumps(message, separators=(",", ":")).encode()
+
+    def unpack(self, topic: str, payload: bytes, retained: bool) -> dict[str, Any] | None:
+        """The message, if it is a new one of this run. Otherwise count why not."""
+        fault = "stale" if retained else "oversized" if len(payload) > MOST_BYTES else ""
+        if not fault:
+            try:
+                message = json.loads(payload)
+                fault = self._fault(topic, message)
+            except (MalformedError, ValueError, RecursionError):
+                fault = "malformed"
+        if fault:
+            self.counts[fault] += 1
+            return None
+        return message  # type: ignore[no-any-return]
+
+    def _fault(self, topic: str, message: Any) -> str:
+        need(isinstance(message, dict) and message.keys() >= {*self.identity, "instance", "seq"})
+        if any(message[key] != value for key, value in self.identity.items()):
+            return "foreign"
+        instance, number = message["instance"], step_number(message["seq"])
+        need(isinstance(instance, str) and len(instance) <= 64)
+        known, latest = self._latest.get(topic, ("", 0))
+        if instance == known and number <= latest:
+            return "stale"  # A duplicate, or overtaken. What it held is sent again if it is needed.
+        if instance == known and number > latest + 1:
+            self.counts["lost"] += number - latest - 1
+        self._latest[topic] = instance, number
+        return ""
+
+
+def rows_as_fields(rows: list[tuple[int, Row]]) -> dict[str, object]:
+    """A trace repeats itself, so each distinct row is written once."""
+    kinds: dict[Row, int] = {}
+    numbers = [kinds.setdefault(row, len(kinds)) for _, row in rows]
+    return {"kinds": list(kinds), "steps": [step for step, _ in rows], "rows": numbers}
+
+
+def rows_in(message: dict[str, Any]) -> tuple[list[int], list[int], list[Row]]:
+    """The steps, in rising order, the kind of each, and the kinds."""
+    steps, numbers, kinds = (message.get(key, []) for key in ("steps", "rows", "kinds"))
+    need(type(steps) is type(numbers) is type(kinds) is list and len(steps) == len(numbers))
+    need(
+        all(type(kind) is list and list(map(type, kind)) == [str, str, str, bool] for kind in kinds)
+    )
+    if steps:
+        need(
+            set(map(type, steps + numbers)) == {int}
+            and 0 <= min(numbers) <= max(numbers) < len(kinds)
+        )
+        need(
+            step_number(steps[0]) <= step_number(steps[-1])
+            and all(map(int.__lt__, steps, steps[1:]))
+        )
+    return steps, numbers, [Row(*kind) for kind in kinds]

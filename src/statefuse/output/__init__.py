@@ -1,0 +1,1 @@
+"""Rows and tables as text, for the command line and for batches."""

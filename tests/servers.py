@@ -1,0 +1,63 @@
+"""Brokers and other processes that tests start on loopback, and end by their id."""
+
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from statefuse.live.embedded import free_port
+
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+needs_mosquitto = pytest.mark.skipif(
+    not MOSQUITTO and not os.environ.get("CI"), reason="Mosquitto is not installed"
+)
+
+
+def until(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end, "waited in vain"
+        time.sleep(0.02)
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Processes(ExitStack):
+    def start(self, *command, **options):
+        process = self.enter_context(subprocess.Popen(list(map(str, command)), **options))
+        self.callback(process.kill)
+        return process
+
+    def statefuse(self, *arguments, **options):
+        return self.start(sys.executable, "-m", "statefuse", *arguments, **options)
+
+
+class Mosquitto:
+    """With its default settings, but for the lines given."""
+
+    def __init__(self, processes, folder, lines="allow_anonymous true"):
+        self._processes, self._file, self.port = processes, folder / "mosquitto.conf", free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._file.write_text(
+            f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{lines}\n"
+        )
+        self.start()
+
+    def start(self):
+        self._process = self._processes.start(
+            MOSQUITTO, "-c", self._file, stderr=subprocess.DEVNULL
+        )
+        until(lambda: listens(self.port), 20)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
