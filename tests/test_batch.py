@@ -44,7 +44,7 @@ def test_bad_traces_do_not_stop_the_rest_and_reruns_skip(write, cli, tmp_path):
 
 
 def test_results_never_overwrite_traces_or_each_other(write, tmp_path):
-    with pytest.raises(sf.InputError, match="overwrite a trace"):
+    with pytest.raises(sf.InputError, match="overwrite an input"):
         sf.batch(MACHINE, [write("a.jsonl", "")], tmp_path)
     entries = sf.batch(MACHINE, [write("b.txt", ""), write("B.log", "")], tmp_path, workers=1)
     assert len({entry["result"].lower() for entry in entries}) == 2
@@ -72,3 +72,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(write, processes,
     assert [entry["status"] for entry in remote] == ["possible"] * 30
     assert sf.batch(MACHINE, paths, tmp_path / "local") == remote
     assert contents(tmp_path / "local") == contents(tmp_path / "remote")
+
+
+def test_the_model_is_kept_and_a_pipe_is_refused(write, cli, tmp_path):
+    sf.save(MACHINE, model := tmp_path / "a.csv")
+    done = cli("batch", model, write("a.txt", ""), "-o", tmp_path, "--format", "csv")
+    assert "overwrite an input" in done.err
+    os.mkfifo(tmp_path / "pipe")
+    assert sf.batch(MACHINE, [tmp_path / "pipe"], tmp_path / "out")[0]["status"] == "failed"

@@ -3,6 +3,7 @@
 import json
 import random
 import threading
+import time
 from concurrent.futures import Future
 from contextlib import closing
 
@@ -167,13 +168,13 @@ def test_a_checkpoint_keeps_a_node_exact(sensors, url, tmp_path):
         raise RuntimeError
 
     with pytest.raises(RuntimeError):
-        sf.run_node(MACHINE, sensors, "n1", url, failing(), checkpoint=kept)
+        sf.run_node(MACHINE, sensors, "n1", url, failing(), checkpoint=kept, run="r")
     with pytest.raises(sf.InputError, match="another run, node"):
-        sf.run_node(MACHINE, sensors, "n2", url, [], checkpoint=kept)
-    with sf.Fuser(MACHINE, sensors, url, deadline=60) as fuser:
-        started(MACHINE, sensors, "n1", url, rows[100:], checkpoint=kept)
-        started(MACHINE, sensors, "n2", url, [sensors.nodes[1].labels[s] for s in TRACE])
-        started(MACHINE, sensors, "n3", url, [])
+        sf.run_node(MACHINE, sensors, "n2", url, [], checkpoint=kept, run="r")
+    with sf.Fuser(MACHINE, sensors, url, deadline=60, run="r") as fuser:
+        started(MACHINE, sensors, "n1", url, rows[100:], checkpoint=kept, run="r")
+        started(MACHINE, sensors, "n2", url, [sensors.nodes[1].labels[s] for s in TRACE], run="r")
+        started(MACHINE, sensors, "n3", url, [], run="r")
         assert_as_the_monolith(list(fuser))
 
 
@@ -220,3 +221,35 @@ def test_plants_fuse_as_they_do_offline(example, url, cli, tmp_path, write):
 def test_bad_broker_addresses(url):
     with pytest.raises(sf.InputError, match=r"expected a broker|credentials in a URL"):
         sf.Broker(url)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [(["?", ...], "after a gap"), ([{"t": 1, "symbol": "?"}] * 2, "it must rise")],
+)
+def test_rows_that_would_shift_the_steps_are_refused(sensors, url, rows, cause):
+    with pytest.raises(sf.InputError, match=cause):
+        sf.run_node(MACHINE, sensors, "n1", url, rows)
+
+
+def test_a_checkpoint_needs_a_run_id(sensors, tmp_path):
+    with pytest.raises(sf.InputError, match="needs a run id"):
+        sf.run_node(MACHINE, sensors, "n1", "mqtt://127.0.0.1", [], checkpoint=tmp_path / "kept")
+
+
+def test_a_late_node_rejoins_and_is_heard_to_its_end(sensors, url):
+    """n1 follows the fuser from step 1 on, always behind the others, and outlasts them."""
+    given = []
+
+    def paced(node, lag, steps):
+        for t, symbol in enumerate(TRACE[:steps]):
+            until(lambda t=t: len(given) >= max(t, lag > 0))
+            time.sleep(lag * (t > 0) or 0.3 * (not lag))
+            yield node.labels[symbol]
+
+    with sf.Fuser(MACHINE, sensors, url, deadline=1.5) as fuser:
+        for node, pace in zip(sensors, [(0.35, 10), (0, 8), (0, 8)], strict=True):
+            started(MACHINE, sensors, node.name, url, paced(node, *pace))
+        for _, fused in fuser:
+            given += [fused.missing]
+    assert (given[0], given[7], given[9]) == (("n1",), (), ("n2", "n3"))

@@ -57,7 +57,7 @@ def test_killing_each_in_turn_never_makes_a_set_wrong(files, processes, tmp_path
     def node(name):
         keeping = ["--checkpoint", tmp_path / "kept"] * (name == first)
         nodes[name] = processes.statefuse(
-            *("node", *files, "--name", name, "--broker", broker.url, *keeping),
+            *("node", *files, "--name", name, "--broker", broker.url, "--run", "r", *keeping),
             stdin=subprocess.PIPE,
             bufsize=0,
         )
@@ -66,7 +66,7 @@ def test_killing_each_in_turn_never_makes_a_set_wrong(files, processes, tmp_path
         outputs.append(tmp_path / f"rows{len(outputs)}")
         with outputs[-1].open("w") as stream:
             return processes.statefuse(
-                "fuse", *files, "--broker", broker.url, "--deadline", 2, stdout=stream
+                "fuse", *files, "--broker", broker.url, "--run", "r", "--deadline", 2, stdout=stream
             )
 
     def feed(count):

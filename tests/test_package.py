@@ -13,7 +13,9 @@ from support import ROOT
 LAYERS = [
     "cli",
     "live",
+    "report",
     "output",
+    "diagnosis",
     "formats",
     "decomposition",
     "tables",

@@ -35,6 +35,9 @@ if TYPE_CHECKING:
         quotient,
     )
     from .decomposition.verdict import Verdict
+    from .diagnosis.diagnosability import Diagnosability, diagnosability
+    from .diagnosis.hindsight import explain, smooth
+    from .diagnosis.online import Diagnoser
     from .estimation.estimators import DecentralizedEstimator, Estimator
     from .estimation.run import Run
     from .estimation.simulation import simulate
@@ -63,6 +66,8 @@ __all__ = [
     "Choice",
     "DecentralizedEstimator",
     "Design",
+    "Diagnosability",
+    "Diagnoser",
     "Estimator",
     "Fused",
     "Fuser",
@@ -93,6 +98,8 @@ __all__ = [
     "compile",
     "compose",
     "design",
+    "diagnosability",
+    "explain",
     "io_kind",
     "is_chain",
     "is_chain_decomposable",
@@ -103,6 +110,7 @@ __all__ = [
     "run_node",
     "save",
     "simulate",
+    "smooth",
 ]
 
 # Numba takes most of a second to start, so a name's module is imported when it is first used.
@@ -115,6 +123,9 @@ _MODULES = {
         *("ChainTest", "Quotient", "chain_code", "chains", "io_kind", "is_chain"),
         *("is_chain_decomposable", "node_machines", "quotient"),
     ),
+    "diagnosis.diagnosability": ("Diagnosability", "diagnosability"),
+    "diagnosis.hindsight": ("explain", "smooth"),
+    "diagnosis.online": ("Diagnoser",),
     "estimation.estimators": ("DecentralizedEstimator", "Estimator"),
     "estimation.run": ("Run",),
     "estimation.step": ("Step",),

@@ -88,11 +88,15 @@ def batch(
     given = [traces] if isinstance(traces, str | os.PathLike) else traces
     paths = list(dict.fromkeys(os.fspath(path) for path in given))
     folder, stamp = Path(output), fingerprint(model, sensors, chosen, __version__)
-    names = _result_names(paths, folder, chosen.format)
+    names = result_names(paths, folder, chosen.format)
     (folder / _RECORDS).mkdir(parents=True, exist_ok=True)
     records: dict[str, dict[str, Any]] = {}
     tasks = []
     for path, name in zip(paths, names, strict=True):
+        if os.path.exists(path) and not os.path.isfile(path):  # Hashing would drain a pipe.
+            refusal = _failed(f"{path}: cannot read: a batch takes regular files only")
+            records[path] = _keep(folder, _Task(path, name, ""), *refusal)
+            continue
         task = _Task(path, name, _key(stamp, path))
         if record := _finished(folder, task):
             records[path] = record | {"trace": path, "skipped": True}
@@ -113,15 +117,17 @@ def batch(
     return entries
 
 
-def _result_names(paths: list[str], folder: Path, ending: str) -> list[str]:
+def result_names(
+    paths: list[str], folder: Path, ending: str, kept: Iterable[str] = ()
+) -> list[str]:
     """A trace's own name, with a hash of its path if another trace has that name too."""
     stems = Counter(Path(path).stem.casefold() for path in paths)
-    inputs, names = set(map(os.path.realpath, paths)), []
+    inputs, names = {os.path.realpath(path) for path in (*paths, *kept)}, []
     for path in paths:
         tag = "-" + hashlib.sha256(os.fsencode(path)).hexdigest()[:8]
         names.append(f"{Path(path).stem}{tag * (stems[Path(path).stem.casefold()] > 1)}.{ending}")
         if {os.path.realpath(folder / name) for name in (names[-1], "summary.json")} & inputs:
-            raise InputError("its result would overwrite a trace; choose another folder", path)
+            raise InputError("its result would overwrite an input; choose another folder", path)
     return names
 
 

@@ -1,4 +1,5 @@
 from collections import Counter
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -60,7 +61,11 @@ def batch(
     """
     from .. import batch as run_all
     from .. import load_sensors
+    from ..fleet import result_names
 
+    result_names(
+        list(dict.fromkeys(traces)), Path(output), format or "jsonl", [model, sensors or model]
+    )
     loaded = load_model(model, unobservable, encoding)
     nodes = None if sensors is None else load_sensors(sensors, encoding=encoding)
     if start:

@@ -1,5 +1,6 @@
 import itertools
 import json
+import os
 import time
 from collections.abc import Iterable
 from enum import StrEnum
@@ -17,6 +18,7 @@ from .options import (
     Feasible,
     Memory,
     Model,
+    Report,
     Seconds,
     Start,
     StartFrom,
@@ -62,6 +64,7 @@ def design(
     seconds: Seconds = 30,
     memory: Memory = 1024,
     seed: Annotated[int, typer.Option(metavar="S", min=0, help="Seeds the search.")] = 0,
+    report: Report = None,
     as_json: AsJson = False,
     unobservable: Unobservable = None,
     encoding: Encoding = None,
@@ -80,6 +83,9 @@ def design(
     began = time.monotonic()
     check_inputs(model, offered)
     check_output(output, model, offered)
+    check_output(report, model, offered)
+    if report and os.path.realpath(report) == os.path.realpath(output):
+        raise InputError("the report would overwrite the sensors", report)
     if offered is not None and (nodes is not None or method != Method.search):
         raise InputError("--from chooses among given nodes, so it takes no --nodes or --method")
     machine = load_model(model, unobservable, encoding)
@@ -125,14 +131,23 @@ def design(
                 }
             )
         )
-    elif doubt:
-        print(f"{text}\nThe sensors are written, but not proved exact.\n{doubt}")
+    if doubt:
+        claim = f"The sensors are written, but not proved exact.\n{doubt}"
     else:
         traces = "every possible trace" if feasible else "every trace"
         traces += " with all inputs," if getattr(machine, "inputs", ()) else ""
         origin = "any state" if start == Start.any else "the initial states"
         lost = f", with any {counted(tolerate, 'node')} lost" if tolerate else ""
-        print(f"{text}\nExact on {traces} from {origin}{lost}.")
+        claim = f"Exact on {traces} from {origin}{lost}."
+    if not as_json:
+        print(f"{text}\n{claim}")
+    if report:
+        from ..report.pages import save_design
+
+        quality = text.splitlines()[-1]
+        save_design(
+            report, model, machine, found if offered is None else chosen, f"{claim} {quality}"
+        )
     if doubt:
         raise typer.Exit(UNDECIDED)
 

@@ -28,6 +28,12 @@ Model = Annotated[
         metavar="MODEL", help="A .json, .npz, .csv, .dot, .gen, .fsm, .aut or .toml file."
     ),
 ]
+Trace = Annotated[
+    str, typer.Argument(metavar="TRACE", help="Text, CSV or JSON Lines; - for standard input.")
+]
+Report = Annotated[
+    str | None, typer.Option(metavar="FILE.html", help="Also write a page that works offline.")
+]
 Unobservable = Annotated[
     list[str] | None,
     typer.Option("--unobservable", metavar="SYMBOL", help="Hide this symbol too. Repeatable."),
@@ -76,9 +82,7 @@ Tolerate = Annotated[
     int, typer.Option(metavar="F", min=0, help="Stay exact when any F nodes are lost.")
 ]
 Seconds = Annotated[float, typer.Option(metavar="S", min=0, help="The budget of time.")]
-Memory = Annotated[
-    int, typer.Option(metavar="MB", min=1, help="The budget of memory for checking exactness.")
-]
+Memory = Annotated[int, typer.Option(metavar="MB", min=1, help="The budget of memory.")]
 Output = Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..display import Displayed
+
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(Displayed):
     """What `check` found. It is true only if the sensors are proved exact.
 
     Attributes

@@ -63,6 +63,9 @@ class MachineCore:
                 self._before.by_observation[observation] = step, self._position
         return step
 
+    def item(self, observation: object) -> int:
+        return self.vocabulary.code(observation)
+
     def take(self, item: int) -> Step[StateSet]:
         self._before = self._position
         step, self._position = self._memo.move(self._position, item)

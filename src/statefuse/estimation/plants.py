@@ -45,7 +45,13 @@ class PlantCore:
         self._before = self._current = states
 
     def update(self, observation: object) -> Step[PlantSet]:
-        return self.take(reading_of(self.vocabulary, observation))
+        return self.take(self.item(observation))
+
+    def item(self, observation: object) -> Reading | None:
+        return reading_of(self.vocabulary, observation)
+
+    def be_quiet(self) -> None:
+        self._dynamics._warned, self._may_be_exact = True, False
 
     def run(self, observations: Iterable[object]) -> StoredRun[PlantSet]:
         if isinstance(observations, Mapping | str) or not isinstance(observations, Iterable):

@@ -4,10 +4,11 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import overload
 
+from ..display import Displayed
 from .step import S, Step
 
 
-class Run(Sequence[Step[S]]):
+class Run(Sequence[Step[S]], Displayed):
     """The steps of a trace, as `Estimator.run` gives them. A machine's are made on demand."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Protocol
 
-from .transitions import Indices
+from .transitions import Codes, Indices
 
 
 class Cells(Protocol):
@@ -12,6 +12,9 @@ class Cells(Protocol):
     def description(self) -> dict[str, Any]: ...
 
     def modes(self, states: Indices) -> tuple[str, ...]: ...
+
+    def state_modes(self) -> Codes:
+        """The position of each state's mode."""
 
     def bounds(self, states: Indices) -> dict[str, tuple[float, float]]: ...
 

@@ -1,6 +1,7 @@
 """Linear-time questions about the transition graph, whatever its symbols."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..jit import kernel
 from .transitions import Codes, Indices, Integers, starts
@@ -73,3 +74,36 @@ def _tarjan(first: Indices, target: Indices, component: Codes, scratch: Codes) -
                     held -= 1
                     component[waiting[held]] = state
             depth -= 1
+
+
+def heaviest_path(
+    source: Integers, target: Integers, weight: NDArray[np.bool_], states: int
+) -> int:
+    """The most edges with a weight on any path of a graph without cycles."""
+    order = np.argsort(source, kind="stable")
+    waiting = np.bincount(target, minlength=states).astype(np.int32)
+    best, queue = np.zeros(states, np.int32), np.empty(states, np.uint32)
+    edges = target[order].astype(np.uint32), weight[order].astype(np.int32)
+    _weigh(starts(source[order], states), *edges, waiting, best, queue)
+    return int(best.max(initial=0))
+
+
+@kernel
+def _weigh(
+    first: Indices, target: Indices, weight: Codes, waiting: Codes, best: Codes, queue: Indices
+) -> None:
+    head = tail = 0
+    for state in range(len(best)):
+        if waiting[state] == 0:
+            queue[tail] = state
+            tail += 1
+    while head < tail:
+        state = queue[head]
+        head += 1
+        for edge in range(first[state], first[state + 1]):
+            following = target[edge]
+            best[following] = max(best[following], best[state] + weight[edge])
+            waiting[following] -= 1
+            if waiting[following] == 0:
+                queue[tail] = following
+                tail += 1

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..display import Displayed
 from ..errors import InputError, under, warn
 from ..names import as_names, counted, described, nearest, quoted, unknown
 from .cells import Cells
@@ -26,7 +27,7 @@ UNKNOWN = -1
 GAP = -2
 
 
-class Machine:
+class Machine(Displayed):
     """An immutable, possibly non-deterministic state machine.
 
     Parameters

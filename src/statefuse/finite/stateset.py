@@ -93,6 +93,9 @@ class StateSet(Set[str]):
         self._states = states
         self._data = data
 
+    def _none(self) -> "StateSet":
+        return StateSet(self._states, b"")
+
     def _members(self) -> Indices:
         return unpack(self._data, len(self._states))
 

@@ -130,6 +130,9 @@ class Grid:
                 raise InputError(f"the state {quoted(name)} is no cell of the machine's grid")
         return np.array(rows, np.int32).reshape(-1, len(self.shape))
 
+    def state_modes(self) -> Codes:
+        return self._places[:, 0]
+
     def modes(self, states: Indices) -> tuple[str, ...]:
         return tuple(
             self.log.modes[mode] for mode in np.flatnonzero(np.bincount(self._places[states, 0]))

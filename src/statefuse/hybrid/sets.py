@@ -28,6 +28,9 @@ class PlantSet:
         self._plant, self._geometry, self._widened = plant, geometry, widened
         self._regions = {mode: region for mode, region in sorted(regions.items()) if len(region)}
 
+    def _none(self) -> "PlantSet":
+        return PlantSet(self._plant, self._geometry, {})
+
     @property
     def modes(self) -> tuple[str, ...]:
         """The possible modes, in the plant's order."""

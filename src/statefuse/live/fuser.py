@@ -25,6 +25,7 @@ class _Feed:
     rows: deque[tuple[int, Part]] = field(default_factory=deque)
     size: int = 0
     known: int = 0  # All its rows below this step are in `rows`, or done with.
+    until: int = 0  # Where its latest message ended.
     instance: str = ""
     ended: bool = False
     late: bool = False  # It has passed a deadline, and is not waited for until it has caught up.
@@ -173,7 +174,9 @@ class Fuser:
         feed.rows += rows
         feed.size += sum(part.size for _, part in rows)
         feed.known, feed.ended = max(known, until), end
-        feed.late = feed.late and until <= self._next
+        # It has caught up if it has just given the latest step. A heartbeat alone is not enough.
+        feed.late = feed.late and (until < self._next or until == feed.until)
+        feed.until = until
 
     def _ready_step(self) -> int | None:
         """The next step that some node has given, once no other is still to be waited for."""
@@ -206,7 +209,7 @@ class Fuser:
         if any(feed.rows for feed in feeds) or not any(feed.ended for feed in feeds):
             return False
         quiet = (
-            feed.late or now - max(feed.heard, self._link.ready_since) > self._deadline
+            feed.distrusted or now - max(feed.heard, self._link.ready_since) > self._deadline
             for feed in feeds
             if not feed.ended
         )

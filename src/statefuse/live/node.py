@@ -11,8 +11,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from typing import Any
 
-from ..errors import InputError, blame, warn
+from ..errors import InputError, warn
 from ..files import FilePath, write_lines
+from ..finite.machine import GAP
 from ..formats.text import file_name, read_text
 from ..formats.trace_rows import JsonRows
 from ..formats.traces import read_trace
@@ -82,6 +83,8 @@ def run_node(
     dict
         The bytes sent, and how many messages were dropped for each reason.
     """
+    if checkpoint is not None and run == "default":
+        raise InputError("a checkpoint needs a run id, so that no later run can resume from it")
     tracker = NodeTracker(model, as_sensors(sensors), name, start, effort)
     node = _Node(tracker, Protocol(model, sensors, start, run), checkpoint, query)
     if topic is not None:
@@ -130,6 +133,7 @@ class _Node:
         self._flying: deque[tuple[int, Row]] = deque()
         self._unsent: deque[tuple[int, Row]] = deque()
         self._kept_bytes = self._flying_bytes = 0
+        self._read_to, self._may_repeat, self._warned = -1, False, False
         self._next = 0  # The first step not yet taken.
         self._acknowledged = self._covered = 0  # The fuser has, and has been sent, all below these.
         self._counted = 0  # Rows without a step number so far, or -1 once one had a number.
@@ -147,6 +151,7 @@ class _Node:
     ) -> dict[str, int]:
         topics = {self._protocol.control: 0} | ({topic: 1} if topic else {})
         self._link = link = Link(broker, topics, self._receive)
+        self._may_repeat = bool(topic)
         self._room = threading.Condition(link.lock)
         with closing(link):
             link.open()
@@ -208,10 +213,17 @@ class _Node:
             )
         return int(whole)
 
+    def _bad(self, cause: str, position: int) -> InputError:
+        return InputError(cause, self.source, self.lines[position] if self.lines else None)
+
     def _take(self, batch: Batch) -> None:
         for position, (item, t) in enumerate(batch):
             if t is None and self._counted >= 0:
                 step, self._counted, self._sure = self._counted, self._counted + 1, self.replayable
+                if item is None or item == GAP:
+                    raise self._bad(
+                        "after a gap, counting rows gives no step number; add a t", position
+                    )
                 if self._resumed and not self._sure:
                     raise InputError(
                         "to resume a stream from a checkpoint, its rows need a step number t",
@@ -221,10 +233,13 @@ class _Node:
                 self._counted = -1
                 try:
                     step = self._step_of(t or "")
-                except InputError:
-                    with blame(self.source, self.lines[position] if self.lines else None):
-                        raise
-            if step < self._next:  # Replayed after a checkpoint, or a duplicate.
+                except InputError as error:
+                    raise self._bad(error.cause, position) from None
+            if step <= self._read_to and not self._may_repeat:
+                raise self._bad(f"t numbers the steps, so it must rise; {step} does not", position)
+            self._read_to = step
+            if step < self._next:  # Replayed after a checkpoint, or delivered twice.
+                self._protocol.counts["repeated"] += self._may_repeat
                 continue
             while self._is_full() and not self._stopped:
                 self._make_room()
@@ -326,6 +341,9 @@ class _Node:
                 list(itertools.islice((row for row in rows if row[0] <= step), 1)),
                 answers=message["seq"],
             )
+        if name in again and self._query and not self._warned:
+            self._warned = True
+            warn("this node waits to be asked, but the fuser is not in query mode")
         if name in again:
             self._rewind()
         self._send(always=name in again)

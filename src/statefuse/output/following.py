@@ -1,6 +1,6 @@
 """Following a trace with an estimator: printing rows, and explaining impossible ones."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TextIO
 
 from ..errors import InputError, placed, warn, whole_number
@@ -35,6 +35,7 @@ class Follower:
         options: Options,
         out: TextIO,
         say: Callable[..., None],
+        faults: Mapping[str, list[str]] | None = None,
     ) -> None:
         """Rows go to `out`, and the lines of each explanation to `say`."""
         sensors = sensors or getattr(model, "sensors", None)
@@ -49,31 +50,41 @@ class Follower:
                 wrong=options.wrong,
                 effort=options.effort,
             )
-            self._core, nodes = fused._core, fused.sensors.names
+            self.core, nodes = fused._core, fused.sensors.names
         elif options.without or options.wrong:
             raise InputError("--without and --wrong are about nodes, so they need --sensors")
         else:
-            self._core = Estimator(
-                model, options.start, options.window, effort=options.effort
-            )._core
+            self.core = Estimator(model, options.start, options.window, effort=options.effort)._core
         horizon = None if options.horizon is None else whole_number(options.horizon, "horizon", 0)
-        self._rows = rows_for(options.format, self._core, nodes, horizon, out)
+        self._rows = rows_for(options.format, self.core, nodes, horizon, out)
         self._last, self._recover, self._out, self._say = options.last, options.recover, out, say
-        self.vocabulary = self._core.vocabulary
+        self.vocabulary = self.core.vocabulary
         self.steps = self.violations = 0
+        self.watcher: Callable[..., None] | None = None  # Given every row, even with `last`.
+        self._faults = None
+        if faults:
+            from ..diagnosis.online import FaultTracker
+
+            self._faults = FaultTracker(
+                model, faults, sensors, options.start or "any", options.effort
+            )
 
     def follow(self, blocks: Iterable[Block], file: str) -> None:
         """Print every row or only the last, up to a violation that ends the run."""
         self._file, only_last = file, self._last
-        t, last = 0, None
+        t, last, verdicts = 0, None, None
         for block in blocks:
             items, index = getattr(block.items, "data", block.items), 0
             while index < len(items):
-                if only_last:
-                    index += self._core.skip_possible(block.items[index:-1])
-                step = self._core.take(items[index])
+                if only_last and not (self._faults or self.watcher):
+                    index += self.core.skip_possible(block.items[index:-1])
+                step = self.core.take(items[index])
+                if self._faults:
+                    step, verdicts = self._faults.take(items[index], step, self.vocabulary)
                 time = block.times[index] if block.times else None
-                last = (t + index, time, block.times is not None, items[index], step)
+                last = (t + index, time, block.times is not None, items[index], step, verdicts)
+                if self.watcher:
+                    self.watcher(t + index, time, items[index], step, verdicts)
                 self.steps = t + index + 1
                 possible = bool(step.estimate)
                 if not only_last or not (possible or self._recover):
@@ -82,7 +93,7 @@ class Follower:
                     self._explain(block.lines[index], items[index], step)
                     if not self._recover:
                         return
-                    self._core.reset("any")
+                    self.core.reset("any")
                 index += 1
             t += len(items)
             self._out.flush()
@@ -91,7 +102,7 @@ class Follower:
             return
         if only_last:
             self._rows.write(*last)
-        if last[-1].estimate and not last[-1].prediction:
+        if step.estimate and not step.prediction:
             warn(
                 "the last prediction holds no state, so the model cannot explain the trace",
                 self._file,
@@ -105,7 +116,7 @@ class Follower:
         self.violations += 1
         if self.violations > _EXPLAINED:
             return
-        cause, *lines = self._core.why_impossible(item)
+        cause, *lines = self.core.why_impossible(item)
         if step.nodes:
             empty = [name for name, node in step.nodes.items() if not node.estimate]
             lines.append(f"ruled out by:       {listed(empty) if empty else 'the nodes together'}")

@@ -2,7 +2,8 @@
 
 import itertools
 import shutil
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 from ..names import shown
 
@@ -45,3 +46,16 @@ def aligned(rows: Iterable[Sequence[object]], margin: str = "") -> str:
     cells = [[shown(str(cell)) for cell in row] for row in rows]
     widths = [max(map(length, column)) for column in itertools.zip_longest(*cells, fillvalue="")]
     return "\n".join((margin + "  ".join(map(padded, row, widths))).rstrip() for row in cells)
+
+
+def lasso_rows(witness: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The runs that show a fault not to be diagnosable, each with a title."""
+
+    def text(run: Mapping[str, list[str]]) -> str:
+        cycle = [f"({' '.join(run['cycle'])}) for ever"] if run["cycle"] else []
+        return " ".join([*run["prefix"], *cycle]) or "no step"
+
+    return [("with the fault:", text(witness["faulty"]))] + [
+        ("without it:" if name == "monolith" else f"without it, for {name}:", text(run))
+        for name, run in witness["normal"].items()
+    ]

@@ -30,12 +30,23 @@ class Rows(ABC):
         self._core, self._nodes, self._horizon = core, nodes, horizon
         self._grid, self._out = _cells_of(core), out
         self._marks: dict[str, Any] = {}  # For a live row: what the fuser says of it.
+        self._faults: dict[str, str] = {}  # The verdicts of the row being written.
         self._timed: bool | None = None  # Decided by the first row, for formats with a header.
         # Holding the step keeps its id from being used again.
         self._texts: dict[tuple[int, int], tuple[str, object]] = {}
         self._used = 0
 
-    def write(self, t: int, time: str | None, timed: bool, item: object, step: Step[Any]) -> None:
+    def write(
+        self,
+        t: int,
+        time: str | None,
+        timed: bool,
+        item: object,
+        step: Step[Any],
+        faults: dict[str, str] | None = None,
+    ) -> None:
+        if faults:
+            self._faults = faults
         if self._timed is None:
             self._timed = timed
             self._out.write(self._header(time))
@@ -108,9 +119,11 @@ class JsonRows(Rows):
         return ""
 
     def _start(self, t: int, time: str | None) -> str:
+        faults = f'"faults": {json.dumps(self._faults)}, ' if self._faults else ""
         if time is None:
-            return f'{{"t": {t}, '
-        return f'{{"t": {t}, "time": {time if isinstance(time, Number) else json.dumps(time)}, '
+            return f'{{"t": {t}, {faults}'
+        clock = time if isinstance(time, Number) else json.dumps(time)
+        return f'{{"t": {t}, "time": {clock}, {faults}'
 
     def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         row: dict[str, object] = {"symbol": symbol, **self._own_sets(step)}
@@ -138,12 +151,12 @@ class CsvRows(Rows):
     def _header(self, first_time: str | None) -> str:
         nodes = [f"{name} {part}" for name in self._nodes for part in ("estimate", "prediction")]
         titles = [title for name in (*self._own_titles(), *nodes) for title in self._titles(name)]
-        return (
-            self._csv(["t", *["time"] * bool(self._timed), "symbol", *titles, *self._marks]) + "\n"
-        )
+        start = ["t", *["time"] * bool(self._timed), *(f"fault {name}" for name in self._faults)]
+        return self._csv([*start, "symbol", *titles, *self._marks]) + "\n"
 
     def _start(self, t: int, time: str | None) -> str:
-        return f"{t},{self._csv([time or ''])}," if self._timed else f"{t},"
+        start = f"{t},{self._csv([time or ''])}," if self._timed else f"{t},"
+        return f"{start}{','.join(self._faults.values())}," if self._faults else start
 
     def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         own = [step.nodes.get(name) for name in self._nodes]
@@ -206,7 +219,11 @@ class TableRows(Rows):
 
     def _start(self, t: int | str, time: str | None) -> str:
         clock = padded(shown(time or ""), self._time_width) + "  " if self._timed else ""
-        return f"{t:>4}  {clock}"
+        faults = (
+            padded(shown(name) if t == "t" else verdict, max(length(shown(name)), 5) + 2)
+            for name, verdict in self._faults.items()
+        )
+        return f"{t:>4}  {clock}{''.join(faults)}"
 
     def _body(self, symbol: str | list[str], step: Step[Any]) -> str:
         title = symbol if isinstance(symbol, str) else " or ".join(symbol)

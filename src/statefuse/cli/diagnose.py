@@ -1,0 +1,132 @@
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError, blame
+from ..names import quoted, shown
+from ..output.layout import aligned, lasso_rows
+from .console import NO, UNDECIDED, Progress
+from .estimate import follow
+from .options import (
+    AsJson,
+    Effort,
+    Encoding,
+    Format,
+    Last,
+    Memory,
+    Model,
+    NodesFile,
+    Report,
+    Seconds,
+    Start,
+    StartFrom,
+    Unobservable,
+    check_inputs,
+    check_output,
+    check_start,
+    load_model,
+    row_format,
+)
+
+if TYPE_CHECKING:
+    from .. import Diagnosability
+
+
+def diagnose(
+    model: Model,
+    fault: Annotated[
+        list[str],
+        typer.Option(metavar="F", help="A symbol, a mode, or a group NAME=A,B. Repeatable."),
+    ],
+    trace: Annotated[
+        str | None, typer.Argument(metavar="[TRACE]", help="Without one, decide diagnosability.")
+    ] = None,
+    sensors: NodesFile = None,
+    start: StartFrom = Start.initial,
+    last: Last = False,
+    effort: Effort = 1,
+    format: Format = None,
+    report: Report = None,
+    seconds: Seconds = 60,
+    memory: Memory = 1024,
+    as_json: AsJson = False,
+    unobservable: Unobservable = None,
+    encoding: Encoding = None,
+) -> None:
+    """Say whether faults have occurred, or whether they can always be detected.
+
+    With a trace, each row says no, maybe or yes for each fault; the status is 1 only if the trace
+    is impossible. Without one, the status is 1 if a fault is not diagnosable.
+
+    \b
+    Examples:
+      statefuse diagnose model.gen log.txt --fault f
+      statefuse diagnose plant.toml log.csv --fault leaking --report leak.html
+      statefuse diagnose model.gen --fault valve=stuck_open,stuck_shut --sensors nodes.json
+    """
+    check_inputs(model, trace, sensors)
+    check_output(report, model, trace, sensors)
+    loaded = load_model(model, unobservable, encoding)
+
+    from .. import diagnosability, load_sensors
+    from ..diagnosis.faults import faults_of
+    from ..output.following import Options
+
+    loaded = getattr(loaded, "machine", loaded)
+    check_start(loaded, start, model)
+    faults = _parsed(fault, loaded)
+    with blame(model):
+        faults_of(loaded, faults)
+    nodes = None if sensors is None else load_sensors(sensors, encoding=encoding)
+    if trace is not None:
+        form = "jsonl" if as_json else row_format(format)
+        options = Options(start, last=last, effort=effort, format=form, encoding=encoding)
+        follow(model, loaded, nodes, trace, options, report, faults)
+        return
+    with Progress("Deciding"):
+        answers = {
+            name: diagnosability(
+                loaded, group, nodes, start, seconds=seconds / len(faults), memory=memory << 20
+            )
+            for name, group in faults.items()
+        }
+    found = [answer.diagnosable for answer in answers.values()]
+    whole = False if False in found else None if None in found else True
+    print(_json(whole, answers) if as_json else "\n".join(map(_text, answers, answers.values())))
+    if report:
+        from ..report.pages import save_diagnosability
+
+        save_diagnosability(report, model, loaded, answers)
+    if not whole:
+        raise typer.Exit(UNDECIDED if whole is None else NO)
+
+
+def _parsed(texts: list[str], model: Any) -> dict[str, list[str]]:
+    """The model's own name wins, even if it holds = or a comma."""
+    from ..diagnosis.faults import modes_of
+
+    known = {*getattr(model, "symbols", ()), *modes_of(model)}
+    faults: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, group = (text, "", "") if text in known else text.partition("=")
+        members = [group] if group in known else [part.strip() for part in group.split(",")]
+        if not name:
+            raise InputError(f"a group is NAME=A,B, not {quoted(text)}")
+        faults.setdefault(name, []).extend(members if equals else [name])
+    return faults
+
+
+def _json(whole: bool | None, answers: Mapping[str, "Diagnosability"]) -> str:
+    witness = next((answer.witness for answer in answers.values() if answer.witness), None)
+    delay = max(answer.delay or 0 for answer in answers.values()) if whole else None
+    faults = {name: dataclasses.asdict(answer) for name, answer in answers.items()}
+    return json.dumps({"diagnosable": whole, "delay": delay, "witness": witness, "faults": faults})
+
+
+def _text(name: str, answer: "Diagnosability") -> str:
+    word = {True: "diagnosable. ", False: "not diagnosable. ", None: ""}[answer.diagnosable]
+    runs = f"\n{aligned(lasso_rows(answer.witness), '  ')}" if answer.witness else ""
+    return f"{shown(name)}: {word}{answer.explanation}{runs}"

@@ -1,0 +1,1 @@
+"""Faults, explanations and smoothing."""

@@ -1,0 +1,1 @@
+"""Pages and notebook displays. Users' names are only ever inserted as text."""

@@ -1,0 +1,145 @@
+"""The pages, in a real browser."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+import statefuse as sf
+from support import EXAMPLES
+
+ODD = "</script><b>"
+PUMP = EXAMPLES / "pump.json", EXAMPLES / "pump.csv"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
+            "Chromium is not installed"
+        )
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def report(browser, cli, tmp_path):
+    """Run a command and open its page, which must log no error and fetch nothing."""
+    page, path = browser.new_page(viewport={"width": 1280, "height": 760}), tmp_path / "page.html"
+    troubles = []
+    page.on("console", lambda message: troubles.append(message.text))
+    page.on("pageerror", troubles.append)
+    page.on("request", lambda sent: sent.url == path.as_uri() or troubles.append(sent.url))
+
+    def opened(*arguments):
+        done = cli(*arguments, "--report", path)
+        assert done.status in (0, 1), done.err
+        page.goto(path.as_uri())
+        return page, done
+
+    yield opened
+    if folder := os.environ.get("STATEFUSE_SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{tmp_path.name}.png", full_page=True)
+    page.close()
+    assert not troubles
+
+
+def marked(page, kind):
+    return page.locator(f".state.{kind} title").all_text_contents()
+
+
+def test_a_machine(report):
+    page, done = report("estimate", *PUMP, "--sensors", EXAMPLES / "pump.sensors.json")
+    for row in done.rows:
+        assert [marked(page, k) for k in ("estimate", "prediction")] == [
+            row["estimate"],
+            row["prediction"],
+        ]
+        page.keyboard.press("ArrowRight")
+    page.locator("#slider").fill("1")
+    name, own = next(iter(done.rows[1]["nodes"].items()))
+    page.get_by_label(name).check()
+    assert marked(page, "prediction") == own["prediction"] != done.rows[1]["prediction"]
+
+
+def test_names_and_violations(report, write):
+    model = write("m.json", {"transitions": [[ODD, f"a{ODD}", "b"], ["b", "c", ODD]]})
+    page, _ = report("estimate", model, write("t.txt", f"c\na{ODD}\na{ODD}\nc"), "--recover")
+    assert marked(page, "prediction") == [ODD]
+    assert page.locator("#sets td").last.text_content() == ODD
+    assert page.locator(".violation").count() == 1
+    page.get_by_text("Go to the first violation").click()
+    assert page.locator("#caption").text_content() == f"Step 2: a{ODD} — impossible"
+    assert page.locator("b").count() == 0
+
+
+def test_large_and_long(report, write, tmp_path):
+    states = np.arange(10_000)
+    names = {"states": [f"s{n}" for n in states], "symbols": ["a", "b"]}
+    ring = sf.Machine.from_arrays(states, (states % 100 == 0) * 1, (states + 1) % 10_000, **names)
+    sf.save(ring, tmp_path / "ring.npz")
+    trace = ["a" if t % 100 else "b" for t in range(100_000)]
+    trace[77_777] = "b"
+    files = tmp_path / "ring.npz", write("t.txt", "\n".join(trace))
+    page, _ = report("estimate", *files, "--last", "--recover")
+    assert (tmp_path / "page.html").stat().st_size < 1 << 20
+    assert page.locator(".state.prediction").count() == 100
+    page.get_by_text("Go to the first violation").click()
+    assert page.locator("#caption").text_content().startswith("Step 77777:")
+    page.locator("#slider").press("End")
+    assert page.locator("#caption").text_content().startswith("Step 99999:")
+
+
+@pytest.mark.parametrize("name", ["tanks", "thermostat"])
+def test_a_plant(report, cli, write, name):
+    plant = EXAMPLES / f"{name}.toml"
+    log = write("log.csv", cli("simulate", plant, "--steps", 40, "--seed", 1).out)
+    nodes = ("--sensors", EXAMPLES / "tanks.sensors.json") * (name == "tanks")
+    page, done = report("diagnose", plant, log, "--fault", sf.load(plant).modes[-1], *nodes)
+    first = page.locator("#phase .fused").get_attribute("d")
+    page.locator("#slider").fill("30")
+    assert page.locator("#phase .fused").get_attribute("d") not in ("", first)
+    assert page.locator("#phase .node").count() == len(done.rows[0].get("nodes", ()))
+    assert (
+        page.locator("#sets td")
+        .nth(1)
+        .text_content()
+        .startswith(", ".join(done.rows[30]["estimate"]["modes"]) + "\n")
+    )
+    assert page.locator("#charts .reading").count() == 1
+
+
+def test_a_diagnosis(report):
+    page, _ = report("diagnose", *PUMP, "--fault", "valve_sticks")
+    assert page.locator("#caption").text_content().endswith("valve_sticks: maybe")
+    page.locator("#slider").fill("5")
+    assert page.locator("#caption").text_content().endswith("valve_sticks: yes")
+    assert page.locator(".level2").count() == 1
+
+
+def test_diagnosability(report):
+    page, _ = report("diagnose", PUMP[0], "--fault", "valve_sticks")
+    assert page.locator("b").text_content() == "Not diagnosable"
+    assert "valve_sticks" in page.locator("td").nth(1).text_content()
+
+
+def test_a_design(report, write, tmp_path):
+    symbols = [ODD, *"bcdefghi"]
+    model = write("m.json", {"transitions": [[k, s, (k + 1) % 9] for k, s in enumerate(symbols)]})
+    page, _ = report("design", model, "-o", tmp_path / "nodes.json")
+    cells = page.locator("table").last.locator("td").all_text_contents()
+    assert cells[:3] == [ODD, *(n.labels[ODD] for n in sf.load_sensors(tmp_path / "nodes.json"))]
+    assert page.locator("#sizes td:nth-child(2)").all_text_contents() == ["9", *"3333"]
+
+
+def test_notebooks_keep_names_as_text():
+    machine = sf.Machine([(ODD, ODD, ODD), ("b", "c", "b"), (ODD, "u", "b")], initial=ODD)
+    blind = sf.Sensors([sf.Node("n", labels=dict.fromkeys(machine.symbols, "x"))])
+    run, verdict = sf.Estimator(machine).run([ODD] * 50), sf.check(machine, blind)
+    for value in (machine, run, verdict, sf.diagnosability(machine, ODD, blind)):
+        assert "&lt;/script&gt;&lt;b&gt;" in value._repr_html_()
+        assert ODD not in value._repr_html_()
