@@ -17,7 +17,7 @@ from tests.servers import MOSQUITTO, Mosquitto, Processes
 
 from .measure import goal
 
-_BURST, _SLOW, _PAUSE = 200_000, 300, 0.01
+_BURST, _WARM, _SLOW, _PAUSE = 200_000, 3_000, 300, 0.01
 
 
 def _bare(port):
@@ -78,18 +78,18 @@ def _rate(folder, url, last):
 
 
 def _latency(folder, url, labels):
-    """From writing the first node's label to having the fused set."""
+    """From writing the first node's label to having the fused set, once caches are warm."""
     delays = []
     with _running(folder, url, "slow") as (_, fuser, nodes):
         answers = iter(fuser)
-        for t in range(_SLOW):
-            time.sleep(_PAUSE)
+        for t in range(_WARM + _SLOW):
+            time.sleep(_PAUSE * (t >= _WARM))
             began = time.perf_counter()
             for node, own in zip(nodes, labels.values(), strict=True):
                 node.stdin.write(f"{own[t]}\n".encode())
             assert next(answers)[1].exact
             delays.append(time.perf_counter() - began)
-    return statistics.median(delays)
+    return statistics.median(delays[_WARM:])
 
 
 def _query_bytes(folder, url):

@@ -3,6 +3,8 @@
 import itertools
 import json
 import random
+import signal
+import subprocess
 
 import pytest
 
@@ -188,6 +190,28 @@ def test_a_mode_is_remembered_after_it_is_left():
         verdicts = [row["glitch"] for row in sf.Diagnoser(model, "glitch").run(log)]
         assert verdicts == ["maybe"] * 3 + ["yes"] * 3
     assert sf.diagnosability(abstraction, "glitch").delay == 2
+    with pytest.raises(sf.InputError, match="pass through a mode"):
+        sf.Diagnoser(sf.abstract(plant, {"x": 0.25}, events=True), "glitch")
+
+
+def test_a_fault_out_of_reach_is_called_so():
+    machine = sf.Machine([("s", "a", "s"), ("t", "f", "s")], initial="s")
+    assert "cannot occur" in sf.diagnosability(machine, "f").explanation
+    assert "within 0" in sf.diagnosability(machine, "f", start="any").explanation
+
+
+def test_ctrl_c_keeps_the_report(processes, tmp_path):
+    options = "--fault", "valve_sticks", "--report", tmp_path / "page.html"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    pipes["preexec_fn"] = lambda: signal.signal(
+        signal.SIGINT, signal.SIG_DFL
+    )  # Shells may ignore it.
+    process = processes.statefuse("diagnose", EXAMPLES / "pump.json", "-", *options, **pipes)
+    process.stdin.write(b"open/dry\n")
+    process.stdout.readline()
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    assert "1 step." in (tmp_path / "page.html").read_text()
 
 
 def paths(model, states, trace):

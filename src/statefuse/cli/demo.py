@@ -26,6 +26,7 @@ _NEXT = """\
 Try next:
   statefuse demo --files examples
   statefuse estimate examples/pump.json examples/pump.csv --sensors examples/pump.sensors.json
+  statefuse diagnose examples/pump.json examples/pump.csv --fault valve_sticks --report pump.html
   statefuse design examples/pump.json --nodes 2 -o nodes.json
   statefuse simulate examples/tanks.toml | statefuse estimate examples/tanks.toml -
   statefuse demo --live"""

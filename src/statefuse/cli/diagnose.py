@@ -86,6 +86,8 @@ def diagnose(
         options = Options(start, last=last, effort=effort, format=form, encoding=encoding)
         follow(model, loaded, nodes, trace, options, report, faults)
         return
+    if hasattr(loaded, "modes"):
+        raise InputError("a plant needs a trace; for diagnosability, abstract it first", model)
     with Progress("Deciding"):
         answers = {
             name: diagnosability(

@@ -111,7 +111,12 @@ def follow(
 
             follower.watcher = timeline = Timeline(follower.core)
         blocks = read_trace(trace, follower.vocabulary, options.encoding, bar.update)
-        follower.follow(blocks, file_name(trace))
+        try:
+            follower.follow(blocks, file_name(trace))
+        except KeyboardInterrupt:  # The usual end of a live input.
+            if report:
+                save_trace(report, name, trace, timeline)
+            raise
     if report:
         save_trace(report, name, trace, timeline)
     if follower.violations:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, blame, placed
+from ..errors import InputError, blame, placed, warn
 from ..names import counted, listed, quoted
 from ..output.layout import aligned
 from .console import NO, say
@@ -51,6 +51,8 @@ def _read(
                 say(placed(f"impossible: {cause}", file_name(trace), line))
                 say(*(f"  {text}" for text in lines))
                 raise typer.Exit(NO)
+    if not past.codes:
+        warn("the trace holds no observations", file_name(trace))
     return past, times
 
 

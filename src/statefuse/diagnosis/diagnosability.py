@@ -9,7 +9,7 @@ import numpy as np
 from ..decomposition.budget import Budget
 from ..display import Displayed
 from ..errors import UndecidedError, whole_number
-from ..finite.graphs import components, distances, heaviest_path
+from ..finite.graphs import FAR, components, distances, heaviest_path
 from ..finite.machine import Machine, as_machine
 from ..finite.stateset import start_states, unpack
 from ..finite.transitions import starts
@@ -115,8 +115,16 @@ def diagnosability(
     if hidden.any():  # One observation more than the most that can leave it hidden.
         ends = component[graph.source[across]], component[graph.target[across]]
         delay = 1 + heaviest_path(*ends, shown[across], len(hidden))
+    elif not _can_occur(machine, faulty, rows):
+        return Diagnosability(True, 0, explanation="It cannot occur from this start.")
     who = "It is detected" if sensors is None else "Some node alone detects it"
     return Diagnosability(True, delay, explanation=f"{who} within {counted(delay, 'observation')}.")
+
+
+def _can_occur(machine: Machine, faulty: Any, first: Any) -> bool:
+    source = machine._edges.sources()
+    reached = distances(source, machine._edges.target, first[:, 1], len(machine.states)) < FAR
+    return bool(first[:, 0].any() or reached[source[faulty]].any())
 
 
 def _path_to(graph: Twins, state: int) -> list[int]:

@@ -45,6 +45,9 @@ def faults_of(model: Any, faults: Faults) -> list[Fault]:
             if member not in modes and member not in symbols:
                 raise unknown("mode" if modes else "symbol", member, modes or symbols)
         in_modes = tuple(member for member in names if member in modes)
+        if in_modes and isinstance(model, Machine) and model._cells and model._cells.events:
+            cause = "a transition of this abstraction can pass through a mode unseen"
+            raise InputError(f"{cause}; to diagnose modes, abstract without events")
         found.append(Fault(as_name(name, "fault"), tuple({*names} - {*in_modes}), in_modes))
     if not found:
         raise InputError("name at least one fault")

@@ -8,6 +8,7 @@ from .transitions import Codes, Indices
 
 class Cells(Protocol):
     log: Any  # A plant with the same states, modes and channels, and no dynamics.
+    events: bool  # A transition may span several samples.
 
     def description(self) -> dict[str, Any]: ...
 

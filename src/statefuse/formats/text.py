@@ -91,7 +91,7 @@ def chunks(
                     warn("not UTF-8, so read as Windows-1252; --encoding overrides", name, guessed)
                     warned = True
             yield line, chunk
-            line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
+            line += _line_count(chunk)
     except UnicodeError as error:
         if isinstance(error, UnicodeDecodeError):
             line += error.object[: error.start].decode(error.encoding, "replace").count("\n")
@@ -99,6 +99,12 @@ def chunks(
         raise InputError(cause, line=line) from error
     except OSError as error:
         raise InputError(f"cannot read: {reason(error)}") from error
+
+
+def _line_count(chunk: bytes) -> int:
+    if len(chunk) < 4096:  # NumPy counts faster, but takes longer to start.
+        return chunk.count(b"\n")
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
 
 
 def _transcoded(stream: BinaryIO, encoding: str | None) -> Iterator[bytes]:

@@ -26,6 +26,7 @@ from .trace_rows import CsvRows, JsonRows, TextRows
 if TYPE_CHECKING:
     from ..hybrid.plant import Plant
 
+_SINGLE_BYTES, _MOST_SINGLES = 256, 4_096
 _PATIENCE_SECONDS = 2.0
 
 Chunks = Iterator[tuple[int, bytes]]
@@ -64,6 +65,9 @@ def read_trace(
         )
         for items, lines, times in blocks:
             codes = np.asarray(items, np.int32) if coded else items
+            if size is None and len(codes) == 1:
+                yield Block(codes, lines, times)
+                continue
             end = 0 if size is None else stream.tell()
             for part in pace.slices(len(codes)):
                 yield Block(codes[part], lines[part], times and times[part])
@@ -142,12 +146,19 @@ def _text_blocks(pieces: Chunks, meanings: Meanings) -> Iterator[Block]:
     from .lines import LineTable
 
     table = LineTable(meanings.line)
+    # A live input comes a line at a time, and then a look-up is far quicker than a kernel's call.
+    singles: dict[bytes, Any] = {}
     for first, chunk in pieces:
+        if len(chunk) <= _SINGLE_BYTES and chunk in singles:
+            yield Block(singles[chunk], [first], None)
+            continue
         codes, error = table.codes(chunk, first)
         if len(codes) and codes.min() == BLANK:
             filled = np.flatnonzero(codes != BLANK)
             yield Block(codes[filled], (filled + first).tolist(), None)
         else:
+            if len(codes) == 1 and len(chunk) <= _SINGLE_BYTES and len(singles) < _MOST_SINGLES:
+                singles[chunk] = codes
             yield Block(codes, range(first, first + len(codes)), None)
         if error:
             raise error

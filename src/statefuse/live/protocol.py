@@ -16,6 +16,8 @@ VERSION = 1
 MOST_BYTES = 8 << 20
 MOST_STEP = 1 << 62
 
+_compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
 
 class MalformedError(Exception):
     """A message is not as the protocol says. It is counted and dropped."""
@@ -61,14 +63,14 @@ class Protocol:
     def pack(self, **fields: object) -> bytes:
         self._sent += 1
         message = self.identity | {"instance": self.instance, "seq": self._sent} | fields
-        return json.dumps(message, separators=(",", ":")).encode()
+        return _compact(message).encode()
 
     def unpack(self, topic: str, payload: bytes, retained: bool) -> dict[str, Any] | None:
         """The message, if it is a new one of this run. Otherwise count why not."""
         fault = "stale" if retained else "oversized" if len(payload) > MOST_BYTES else ""
         if not fault:
             try:
-                message = json.loads(payload)
+                message = json.loads(payload.decode())
                 fault = self._fault(topic, message)
             except (MalformedError, ValueError, RecursionError):
                 fault = "malformed"

@@ -91,7 +91,7 @@ def graph(machine: Machine) -> str:
     labelled = len(arrows) <= _MOST_LABELLED
     halves = np.array([(4 * length(_cut(name)) + 14, _HALF_HEIGHT) for name in machine.states])
     widest = 2 * halves[:, 0].max()
-    places = _places(machine, (widest + 130, 125) if labelled else (widest + 45, 62))
+    places = _places(machine, (widest + 130, 125) if labelled else (widest + 16, 50))
     parts = []
     for (source, target), symbols in arrows.items():
         path, (x, y) = _arrow(places, halves, source, target)

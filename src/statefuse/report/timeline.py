@@ -57,8 +57,9 @@ class Timeline:
             self.violation = t
         bucket = Bucket(t, t, ends[:, 0], ends[:, 1], Frame(t, time, item, step, faults or {}))
         if t % self._stride:
-            bucket = self.buckets.pop().joined(bucket)
-        elif len(self.buckets) == self._most:
+            self.buckets[-1] = self.buckets[-1].joined(bucket)
+            return
+        if len(self.buckets) == self._most:
             self.buckets = list(map(Bucket.joined, self.buckets[::2], self.buckets[1::2]))
             self._stride *= 2
         self.buckets.append(bucket)

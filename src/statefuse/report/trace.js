@@ -2,7 +2,7 @@ const ofKind = (kind) => data.series.filter((series) => series.kind === kind);
 const valuesOf = (all) => all.flatMap((series) => [...series.low, ...series.high]);
 const nodeStyle = (k) => `node node${k % 4}`;
 const slider = document.getElementById("slider");
-const observers = [data.nodes.length ? "intersection" : "monolith", ...data.nodes];
+const observers = [data.nodes.length ? "fused" : "monolith", ...data.nodes];
 let drawn = 0; // The observer whose sets the machine's picture shows.
 
 function sizeChart() {
