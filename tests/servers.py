@@ -9,14 +9,9 @@ import sys
 import time
 from contextlib import ExitStack
 
-import pytest
-
 from statefuse.live.embedded import free_port
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-needs_mosquitto = pytest.mark.skipif(
-    not MOSQUITTO and not os.environ.get("CI"), reason="Mosquitto is not installed"
-)
 
 
 def until(condition, seconds=120):
