@@ -280,3 +280,17 @@ def test_the_commands_that_look_back(cli, write):
     assert cli("smooth", *files, "--at", 0).rows[0]["prediction"] == ["primed"]
     assert cli("smooth", *files, "--at", 6).status == 2
     assert cli("smooth", files[0], write("bad.txt", "start/flow\nstart/flow")).status == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_leak_is_never_claimed_or_denied_wrongly(seed):
+    tanks, sensors = (
+        sf.load(EXAMPLES / "tanks.toml"),
+        sf.load_sensors(EXAMPLES / "tanks.sensors.json"),
+    )
+    for nodes in (None, sensors):
+        diagnoser = sf.Diagnoser(tanks, "leaking", nodes)
+        for before, reading, _ in sf.simulate(tanks, 40, seed=seed):
+            wrong = "no" if before["mode"] == "leaking" else "yes"
+            assert diagnoser.update(reading)["leaking"] != wrong
+            assert diagnoser.possible

@@ -40,7 +40,7 @@ def test_a_useless_cache_is_bypassed_and_comes_back_when_it_would_pay():
     counters = estimator._core._engine.cache.counters
     assert counters[cache.BYPASSED]
     assert counters[cache.MISSES] < len(noise) / 3
-    rhythm = np.tile([1, 2, 3], 400_000)
+    rhythm = np.tile([1, 2, 3], 1_600_000)
     last = estimator.run(rhythm)[-1]
     assert counters[cache.HITS] > len(rhythm) / 2
     assert last == sf.Estimator(machine, cache_bytes=0).run(np.append(noise, rhythm))[-1]

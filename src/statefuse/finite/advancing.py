@@ -26,7 +26,7 @@ from .working import Work, load, store
 # In the units of `stepping`, about a nanosecond each.
 _TRIAL = 1 << 21
 _MOST_CREDIT = 8 * _TRIAL
-_SAVED_SHARE = 32
+_SAVED_SHARE = 128
 _MISS_COST = 100
 _FAR_HIT_COST = 60  # A hit, once the table has outgrown the processor's own cache.
 _NEAR_SETS = 1 << 14

@@ -131,10 +131,8 @@ class Fuser:
 
     def _take(self, name: str, message: dict[str, Any]) -> None:
         feed, (steps, numbers, kinds) = self._feeds[name], rows_in(message)
-        parts, acknowledged = (
-            list(map(self._fusing.part, kinds)),
-            step_number(message.get("acknowledged")),
-        )
+        parts = list(map(self._fusing.part, kinds))
+        acknowledged = step_number(message.get("acknowledged"))
         rows = list(zip(steps, map(parts.__getitem__, numbers), strict=True))
         if "answers" not in message:
             begin, until = step_number(message.get("begin")), step_number(message.get("until"))
@@ -153,10 +151,8 @@ class Fuser:
         if feed.distrusted:
             self._protocol.counts["stale"] += 1
         elif "answers" in message:
-            feed.answer, feed.ended = (
-                (step_number(message["answers"]), rows[-1] if rows else None),
-                message.get("end") is True,
-            )
+            feed.answer = step_number(message["answers"]), rows[-1] if rows else None
+            feed.ended = message.get("end") is True
         else:
             if not self._told:  # An earlier fuser gave these out.
                 self._next = max(self._next, acknowledged)
@@ -233,12 +229,8 @@ class Fuser:
             if self._is_over():
                 return
             self._before_acknowledging()
-            since = time.monotonic() - self._told_at
-            if since > (
-                _ACKNOWLEDGE_SECONDS
-                if self._next > self._told or any(f.again for f in feeds)
-                else 1
-            ):
+            has_news = self._next > self._told or any(feed.again for feed in feeds)
+            if time.monotonic() - self._told_at > (_ACKNOWLEDGE_SECONDS if has_news else 1):
                 self._tell()
             self._link.poll(0.02)
 

@@ -153,10 +153,6 @@ class Fusing:
                 if unsure or view.label_of[code] == label
             )
         symbols = [symbol for symbol in self._model._codes if votes[symbol] >= needed]
-        return (
-            symbols[0]
-            if len(symbols) == 1
-            else "?"
-            if len(symbols) == len(self._model._codes)
-            else symbols
-        )
+        if len(symbols) == 1:
+            return symbols[0]
+        return "?" if len(symbols) == len(self._model._codes) else symbols

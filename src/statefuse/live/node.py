@@ -108,6 +108,10 @@ def run_node(
     return node.run(broker, batches())
 
 
+def _size(row: Row) -> int:
+    return len(row.estimate) + len(row.prediction)
+
+
 def _from_python(tracker: NodeTracker, observations: Iterable[object]) -> Iterator[Batch]:
     rows = JsonRows(tracker.meanings("the input"), False)
     for number, seen in enumerate(observations, 1):
@@ -122,12 +126,8 @@ class _Node:
     def __init__(
         self, tracker: NodeTracker, protocol: Protocol, checkpoint: FilePath | None, query: bool
     ) -> None:
-        self._tracker, self._protocol, self._checkpoint, self._query = (
-            tracker,
-            protocol,
-            checkpoint,
-            query,
-        )
+        self._tracker, self._protocol = tracker, protocol
+        self._checkpoint, self._query = checkpoint, query
         self.source, self.replayable = "the input", False
         self.lines: Any = ()
         self._flying: deque[tuple[int, Row]] = deque()
@@ -248,7 +248,7 @@ class _Node:
             row, self._next = self._tracker.take(item), step + 1
             if step >= self._acknowledged:
                 self._unsent.append((step, row))
-                self._kept_bytes += len(row.estimate) + len(row.prediction)
+                self._kept_bytes += _size(row)
 
     def _is_full(self) -> bool:
         return len(self._unsent) + len(self._flying) >= KEPT_ROWS or self._kept_bytes > KEPT_BYTES
@@ -263,11 +263,10 @@ class _Node:
     def _forget(self, below: int) -> None:
         for rows in (self._flying, self._unsent):
             while rows and rows[0][0] < below:
-                row = rows.popleft()[1]
-                self._kept_bytes -= len(row.estimate) + len(row.prediction)
-                self._flying_bytes -= (len(row.estimate) + len(row.prediction)) * (
-                    rows is self._flying
-                )
+                size = _size(rows.popleft()[1])
+                self._kept_bytes -= size
+                if rows is self._flying:
+                    self._flying_bytes -= size
 
     def _publish(self, rows: list[tuple[int, Row]], **fields: object) -> None:
         ended = self._ended and (self._query or not self._unsent)
@@ -282,19 +281,16 @@ class _Node:
         while not self._query:
             rows: list[tuple[int, Row]] = []
             size = 0
-            room = min(_BATCH_ROWS, _FLYING_ROWS - len(self._flying)) * (
-                self._flying_bytes < _FLYING_BYTES
-            )
+            has_room = self._flying_bytes < _FLYING_BYTES
+            room = min(_BATCH_ROWS, _FLYING_ROWS - len(self._flying)) if has_room else 0
             while self._unsent and len(rows) < room and size < _BATCH_BYTES:
                 rows.append(self._unsent.popleft())
-                size += len(rows[-1][1].estimate) + len(rows[-1][1].prediction)
+                size += _size(rows[-1][1])
             if not rows and not always:
                 return
             self._flying += rows
-            begin, self._covered = (
-                self._covered,
-                self._unsent[0][0] if self._unsent else max(self._next, self._covered),
-            )
+            begin = self._covered
+            self._covered = self._unsent[0][0] if self._unsent else max(self._next, begin)
             self._publish(rows, begin=begin, until=self._covered)
             self._flying_bytes, always = self._flying_bytes + size, False
 
@@ -381,5 +377,5 @@ class _Node:
         except (MalformedError, json.JSONDecodeError, KeyError, TypeError):
             raise InputError("this is not a node's checkpoint", os.fspath(path)) from None
         self._unsent += zip(steps, map(kinds.__getitem__, numbers), strict=True)
-        self._kept_bytes = sum(len(row.estimate) + len(row.prediction) for _, row in self._unsent)
+        self._kept_bytes = sum(_size(row) for _, row in self._unsent)
         self._covered, self._resumed = self._acknowledged, True

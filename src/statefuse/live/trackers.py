@@ -148,9 +148,8 @@ class NodeTracker:
             for name in known
             if self._channels[name] is True
         }
-        return seen, reading is not None and single and len(known) == len(
-            self._channels
-        ) and not step.prediction.widened
+        complete = reading is not None and single and len(known) == len(self._channels)
+        return seen, complete and not step.prediction.widened
 
     def miss(self, steps: int) -> None:
         """Pass steps that were not seen."""
