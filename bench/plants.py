@@ -1,8 +1,8 @@
 """Plants beside a linear program over the whole history, and beside Codac on a grid."""
 
+import copy
 import importlib.util
 import multiprocessing
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -27,15 +27,16 @@ def _assert_inside(bounds, truth):
 
 def _late_over_early(arguments, log):
     """The time of the 200 steps around step 2,000, over that of the 200 around step 200."""
-    least = np.inf
-    for _ in range(5):
-        estimator, seconds = sf.Estimator(sf.Plant(**arguments)), []
-        for row in log:
-            began = time.perf_counter()
-            assert estimator.update(row).estimate.bounds
-            seconds.append(time.perf_counter() - began)
-        least = np.minimum(least, seconds)
-    return least[1900:2100].mean() / least[100:300].mean()
+    estimator = sf.Estimator(sf.Plant(**arguments))
+
+    def stretch(before, rows):
+        estimator.run(before)
+        kept = copy.copy(estimator)
+        return lambda: [step.estimate.bounds for step in copy.copy(kept).run(rows)]
+
+    early, late = stretch(log[:100], log[100:300]), stretch(log[100:1900], log[1900:2100])
+    seconds, _ = best_of({"early": early, "late": late}, rounds=15)
+    return seconds["late"] / seconds["early"]
 
 
 def _linear(size):
