@@ -152,7 +152,7 @@ class Fusing:
                 for s, code in self._model._codes.items()
                 if unsure or view.label_of[code] == label
             )
-        symbols = [symbol for symbol in self._model._codes if votes[symbol] >= needed]
+        symbols: list[str] = [symbol for symbol in self._model._codes if votes[symbol] >= needed]
         if len(symbols) == 1:
             return symbols[0]
         return "?" if len(symbols) == len(self._model._codes) else symbols
